@@ -1,0 +1,167 @@
+"""The engine against pyRiemann and qndiag, all at their defaults."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from pyriemann.geometry.ajd import rjd, uwedge
+from qndiag import qndiag
+from threadpoolctl import threadpool_limits
+
+import tfjd
+from benchmarks import harness
+from benchmarks.harness import geometric_mean, print_header, print_row, timed
+from tfjd.arrays import Array
+from tfjd.columns import match_columns
+from tfjd.datasets.planted import planted_matrices
+from tfjd.diagonalization.contraction import contract
+from tfjd.diagonalization.jacobi import rotation_sweep
+from tfjd.diagonalization.packed import pack
+from tfjd.threads import own_threads
+
+SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
+
+
+def with_best_threads(peer: Callable[[], Array]) -> tuple[float, Array]:
+    """Time a peer with one BLAS thread and with all, and give it the better of the two."""
+    with threadpool_limits(1):
+        single = timed(peer)
+    return min(single, timed(peer), key=lambda outcome: outcome[0])
+
+
+def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:
+    transformed = diagonalizer @ matrices @ diagonalizer.T
+    return float((transformed**2 * (1 - np.eye(len(diagonalizer)))).sum())
+
+
+def orthogonal(eeg: Array | None) -> None:
+    cases = {
+        f"{n} of {d}×{d}, noise {noise}": planted_matrices(
+            n, d, orthogonal=True, noise=noise
+        ).matrices
+        for d, n in SIZES
+        for noise in (0.01, 0.5)
+    }
+    if eeg is not None:
+        cases["EEG, 576 of 22×22"] = eeg
+    print_header("orthogonal", "tfjd ms", "rjd ms", "speed-up", "loss / rjd's")
+    ratios = []
+    for name, matrices in cases.items():
+        ours, fit = timed(partial(tfjd.joint_diagonalize, matrices, orthogonal=True))
+        theirs, rows = with_best_threads(lambda m=matrices: rjd(m)[0].T)
+        loss = off_diagonal_loss(matrices, fit.diagonalizer) / off_diagonal_loss(matrices, rows)
+        ratios.append(theirs / ours)
+        print_row(name, 1e3 * ours, 1e3 * theirs, ratios[-1], f"{loss:.6f}")
+    print_row("geometric mean", "", "", geometric_mean(ratios), "")
+
+
+def non_orthogonal() -> None:
+    """qndiag takes only positive definite sets, which these stay at both noise levels."""
+    print_header(
+        "non-orthogonal",
+        *("tfjd ms", "uwedge ms", "qndiag ms", "speed-up", "error", "/ uwedge's", "/ qndiag's"),
+    )
+    ratios = []
+    for definite, noises in ((True, (0.001, 0.05)), (False, (0.001, 0.2))):
+        for (d, n), noise in ((size, noise) for size in SIZES for noise in noises):
+            planted = planted_matrices(n, d, condition=5, definite=definite, noise=noise)
+            matrices = planted.matrices
+            outcomes = [
+                timed(lambda m=matrices: tfjd.joint_diagonalize(m).diagonalizer),
+                with_best_threads(lambda m=matrices: uwedge(m)[0].real),
+            ]
+            if definite:
+                outcomes.append(with_best_threads(lambda m=matrices: qndiag(m)[0]))
+            times = [1e3 * seconds for seconds, _ in outcomes]
+            errors = [match_columns(planted.left, np.linalg.inv(b))[1].mean() for _, b in outcomes]
+            ratios.append(min(times[1:]) / times[0])
+            missing = [] if definite else ["–"]
+            print_row(
+                f"{n} of {d}×{d}, {'definite' if definite else 'indefinite'}, noise {noise}",
+                *(*times, *missing, ratios[-1], errors[0]),
+                *(*(f"{errors[0] / error:.3f}" for error in errors[1:]), *missing),
+            )
+    print_row("geometric mean", "", "", "", geometric_mean(ratios), "", "", "")
+
+
+def real_non_orthogonal(eeg: Array) -> None:
+    print_header("non-orthogonal, EEG", "ms", "off-diagonal share, rows balanced")
+    for name, (seconds, rows) in {
+        "tfjd": timed(lambda: tfjd.joint_diagonalize(eeg).diagonalizer),
+        "uwedge": with_best_threads(lambda: uwedge(eeg)[0]),
+        "qndiag": with_best_threads(lambda: qndiag(eeg)[0]),
+    }.items():
+        sizes = np.linalg.norm(np.einsum("ij,ljk,ik->li", rows, eeg, rows), axis=0)
+        loss = off_diagonal_loss(eeg, rows / np.sqrt(sizes)[:, None])
+        print_row(name, 1e3 * seconds, loss / (loss + len(rows)))
+
+
+def low_rank() -> None:
+    print_header("rank 10, 20 matrices", "ms", "growth", "extra memory / input", "error")
+    times = []
+    for d in (500, 1600):
+        planted = planted_matrices(20, d, 10, noise=0.01)
+        call = partial(tfjd.joint_diagonalize, planted.matrices, 10)
+        seconds, fit = timed(call)
+        times.append(seconds)
+        memory = harness.peak_bytes(call) / planted.matrices.nbytes
+        error = match_columns(planted.left, fit.factors)[1].mean()
+        print_row(f"d = {d}", 1e3 * seconds, seconds / times[0], memory, error)
+
+
+def kernel_rates() -> None:
+    d, n = SIZES[-1]
+    matrices, rows = planted_matrices(n, d, noise=1.0).matrices, np.eye(d)
+    square = np.random.default_rng(0).standard_normal((2000, 2000))
+    packed = pack(matrices, rows)
+    rates = {
+        "matrix product, 2000×2000": 2 * 2000**3 / timed(lambda: square @ square)[0],
+        f"simultaneous step, {n} of {d}×{d}": 2
+        * d**3
+        * n
+        / timed(own_threads()(lambda: contract(matrices, rows, rows)))[0],
+        # A negative tolerance makes every pair rotate.
+        "Jacobi sweep, the same set, one thread": 3
+        * d**3
+        * n
+        / timed(lambda: rotation_sweep(*packed, d, -1.0, 0.0))[0],
+    }
+    print_header("kernel", "GFLOP/s", "share of the matrix product's")
+    for name, rate in rates.items():
+        print_row(name, rate / 1e9, f"{rate / next(iter(rates.values())):.0%}")
+
+
+def compilation() -> None:
+    program = (
+        "import time, numpy as np, tfjd; m = np.stack([np.diag(np.arange(1.0, 41)), np.eye(40)]); "
+        "t = time.perf_counter(); tfjd.joint_diagonalize(m, orthogonal={}); "
+        "print(time.perf_counter() - t)"
+    )
+    print_header("first call in a process, with imports", "compiling, s", "from the cache, s")
+    for is_orthogonal in (True, False):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-W", "ignore", "-c", program.format(is_orthogonal)]
+            run = partial(subprocess.check_output, env={**os.environ, "NUMBA_CACHE_DIR": cache})
+            times = [float(run(command)) for _ in range(2)]
+        print_row("orthogonal" if is_orthogonal else "non-orthogonal", *times)
+
+
+def main(data: Path | None) -> None:
+    eeg = np.load(data / "signals/eeg_motor_imagery_cov/covs.npz")["covs"] if data else None
+    harness.print_machine("pyriemann", "qndiag")
+    compilation()
+    orthogonal(eeg)
+    non_orthogonal()
+    if eeg is not None:
+        real_non_orthogonal(eeg)
+    low_rank()
+    kernel_rates()
+
+
+if __name__ == "__main__":
+    main(harness.data_folder(__doc__))

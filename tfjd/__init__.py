@@ -1,0 +1,57 @@
+"""Tensor factorization and latent variable models by joint diagonalization.
+
+The names in `__all__` here, in `tfjd.applications` and in `tfjd.datasets` are the public
+interface. Every other module is internal.
+"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tfjd.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from sklearn.exceptions import ConvergenceWarning
+
+    from tfjd.alerts import IdentifiabilityWarning
+    from tfjd.diagonalization.api import joint_diagonalize, joint_diagonalize_asymmetric
+    from tfjd.diagonalization.perturbation import (
+        afsari_bound,
+        afsari_error,
+        cardoso_error,
+        modulus_of_uniqueness,
+    )
+    from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
+
+__version__ = "0.1.0"
+__all__ = [
+    "AsymmetricDiagonalization",
+    "ConvergenceWarning",
+    "Diagonalization",
+    "IdentifiabilityWarning",
+    "afsari_bound",
+    "afsari_error",
+    "cardoso_error",
+    "joint_diagonalize",
+    "joint_diagonalize_asymmetric",
+    "modulus_of_uniqueness",
+]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "sklearn.exceptions": ["ConvergenceWarning"],
+        "tfjd.alerts": ["IdentifiabilityWarning"],
+        "tfjd.diagonalization.api": ["joint_diagonalize", "joint_diagonalize_asymmetric"],
+        "tfjd.diagonalization.perturbation": [
+            "afsari_bound",
+            "afsari_error",
+            "cardoso_error",
+            "modulus_of_uniqueness",
+        ],
+        "tfjd.diagonalization.results": ["AsymmetricDiagonalization", "Diagonalization"],
+    },
+)
+
+# In a checkout, `applications` and `datasets` lie beside this package rather than inside it.
+if not Path(__file__).with_name("applications").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))

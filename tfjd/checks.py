@@ -1,0 +1,98 @@
+"""Input checks for the public boundary. Inner functions trust their arguments."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tfjd.arrays import EPSILON, Array, Seed
+
+
+def real_array(value: ArrayLike, name: str) -> NDArray[Any]:
+    """Return `value` as an array of real numbers, without copying or converting one that is."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them or leave them out.")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; all its parts must have the same shape.") from error
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported.")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of numbers, but has dtype {array.dtype}.")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: its shape is {array.shape}.")
+    return array
+
+
+def precision(array: NDArray[Any]) -> float:
+    """Return the relative rounding error that the entries of `array` carry."""
+    return max(EPSILON, float(np.finfo(array.dtype).eps)) if array.dtype.kind == "f" else EPSILON
+
+
+def largest_magnitude(array: Array, name: str) -> float:
+    """Return the largest absolute entry, refusing NaN and infinity."""
+    largest = max(float(array.max()), -float(array.min()))
+    if not np.isfinite(largest):
+        index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        kind = "NaN" if np.isnan(array[index]) else "an infinite value"
+        raise ValueError(f"{name} contains {kind}, first at index {index}; remove or replace it.")
+    return largest
+
+
+def finite_array(value: ArrayLike, name: str, axes: tuple[str, ...]) -> Array:
+    """Return `value` as a finite float64 array with one dimension for each name in `axes`."""
+    array = real_array(value, name).astype(np.float64, copy=False)
+    check_axes(array, name, axes)
+    largest_magnitude(array, name)
+    return array
+
+
+def check_axes(array: NDArray[Any], name: str, axes: tuple[str, ...]) -> None:
+    if array.ndim != len(axes):
+        raise ValueError(f"{name} must have shape ({', '.join(axes)}), but has {array.shape}.")
+
+
+def positive_integer(value: object, name: str, alternatives: str = "") -> int:
+    """Return `value` as an int; `alternatives` ends the error's list of what is allowed."""
+    message = f"{name} must be a positive integer{alternatives}, but is {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise (ValueError if isinstance(value, str) else TypeError)(message)
+    if int(value) < 1:
+        raise ValueError(message)
+    return int(value)
+
+
+def count_or_auto(value: object, name: str) -> int | None:
+    """Return a number of components, or None for "auto"."""
+    if isinstance(value, str) and value == "auto":
+        return None
+    return positive_integer(value, name, ' or "auto"')
+
+
+def positive_number(value: object, name: str) -> float:
+    message = f"{name} must be a positive number, but is {value!r}."
+    if not isinstance(value, Real):
+        raise TypeError(message)
+    if not 0 < float(value) < np.inf:
+        raise ValueError(message)
+    return float(value)
+
+
+def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    """Return the generator that every random step of a fit draws from."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = int(random_state.randint(2**31))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "random_state must be a non-negative integer, a NumPy generator or None, "
+            f"but is {random_state!r}."
+        ) from error

@@ -1,0 +1,50 @@
+"""Operations on the columns of a factor matrix, shared by every layer."""
+
+import numpy as np
+
+from tfjd.arrays import TINY, Array, Indices
+
+# Entries this close to the largest count as tied with it, so that rounding cannot flip a sign.
+SIGN_TIE = 1e-6
+
+
+def unit_columns(matrix: Array) -> Array:
+    """Scale each column to length one. A zero column stays zero."""
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=0), TINY)
+
+
+def canonical_signs(matrix: Array) -> Array:
+    """Return the ±1 for each column that makes its largest entry positive."""
+    size = np.abs(matrix)
+    first_largest = (size >= (1 - SIGN_TIE) * size.max(axis=0)).argmax(axis=0)
+    return np.where(matrix[first_largest, np.arange(matrix.shape[1])] < 0, -1.0, 1.0)
+
+
+def nearest_orthonormal(matrix: Array) -> Array:
+    """Return the matrix with orthonormal columns that is closest to `matrix`."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def extend_columns(matrix: Array, count: int) -> Array:
+    """Append unit columns, orthogonal to all the others, until there are `count`."""
+    n_rows, n_columns = matrix.shape
+    if n_columns == count:
+        return matrix
+    basis = np.linalg.qr(np.hstack([matrix, np.eye(n_rows, count - n_columns)])).Q
+    return np.hstack([matrix, basis[:, n_columns:]])
+
+
+def match_columns(reference: Array, estimate: Array) -> tuple[Indices, Array]:
+    """Pair each reference column with an estimated one, whatever their order, sign and length.
+
+    Returns the index of each reference column's partner, and the distance between the two as unit
+    vectors.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    reference, estimate = unit_columns(reference), unit_columns(estimate)
+    cosines = reference.T @ estimate
+    rows, partners = linear_sum_assignment(np.abs(cosines), maximize=True)
+    aligned = estimate[:, partners] * np.where(cosines[rows, partners] < 0, -1.0, 1.0)
+    return partners, np.linalg.norm(aligned - reference[:, rows], axis=0)

@@ -1,0 +1,187 @@
+"""The engine's two entry points."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfjd import checks
+from tfjd.alerts import warn_not_converged
+from tfjd.arrays import Array, Seed
+from tfjd.diagonalization.identifiability import warn_confusable, warn_spare
+from tfjd.diagonalization.problem import DEFAULT_MAX_ITER, DEFAULT_TOL, Progress, Settings
+from tfjd.diagonalization.rank import numerical_rank, rank_above_noise
+from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization, Fit
+from tfjd.diagonalization.sensitivity import correlations
+from tfjd.diagonalization.solvers import solve
+from tfjd.diagonalization.stack import Stack, checked_stack
+from tfjd.threads import own_threads
+
+Rank = int | Literal["auto"] | None
+
+
+@own_threads()
+def joint_diagonalize(
+    matrices: ArrayLike,
+    rank: Rank = None,
+    *,
+    orthogonal: bool = False,
+    method: Literal["auto", "jacobi", "qrj1d", "gauss_newton"] = "auto",
+    init: Literal["auto", "identity"] | ArrayLike = "auto",
+    subspace: bool = True,
+    sample_weight: ArrayLike | None = None,
+    tol: float = DEFAULT_TOL,
+    max_iter: int = DEFAULT_MAX_ITER,
+    random_state: Seed = 0,
+) -> Diagonalization:
+    """Fit `matrices[l] ≈ factors @ diag(weights[l]) @ factors.T`.
+
+    Parameters
+    ----------
+    matrices : array of shape (n_matrices, d, d)
+        Real and symmetric. They need not be definite or of full rank.
+    rank : int, "auto" or None
+        The number of components. None takes the numerical rank, and "auto" counts the components
+        that stand above the noise.
+    orthogonal : bool
+        Whether the factors are orthonormal.
+    method : "auto", "jacobi", "qrj1d" or "gauss_newton"
+        "jacobi" implies `orthogonal=True`; the other two are for non-orthogonal factors. "auto"
+        takes "gauss_newton" for those, or "qrj1d" with `subspace=False`.
+    init : "auto", "identity" or array of shape (rank, d)
+        The diagonalizer to start from. "auto" diagonalizes one or two combinations of the matrices.
+    subspace : bool
+        Below full rank, solve within the matrices' leading subspace. False runs the paper's sorted
+        sweeps on the full d×d matrices, which is slower. "gauss_newton" always takes the subspace.
+    sample_weight : array of shape (n_matrices,), optional
+        Each matrix's weight in the loss. A weight of 2 is the same as listing the matrix twice.
+    tol : float
+        Stop when no factor moves by more than this in an iteration.
+    max_iter : int
+        Stop after this many iterations, with a `ConvergenceWarning`.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    Diagonalization
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If two components cannot be told apart, or `rank` exceeds the numerical rank.
+    """
+    checks.check_choice(method, "method", ("auto", "jacobi", "qrj1d", "gauss_newton"))
+    if orthogonal and method in ("qrj1d", "gauss_newton"):
+        raise ValueError(f'method={method!r} finds non-orthogonal factors; use method="jacobi".')
+    orthogonal = bool(orthogonal) or method == "jacobi"
+    # Gauss-Newton has no sorted sweeps to run on the full matrices.
+    subspace = subspace or method == "gauss_newton"
+    settings = _settings(random_state, orthogonal, method, subspace, tol, max_iter)
+    stack = checked_stack(matrices, sample_weight, symmetric=True)
+    start = _checked_init(init if isinstance(init, str) else [init], stack.shape[1:2])
+    fit, progress = _fit(stack, rank, settings, start)
+    return Diagonalization(
+        fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
+    )
+
+
+@own_threads()
+def joint_diagonalize_asymmetric(
+    matrices: ArrayLike,
+    rank: Rank = None,
+    *,
+    orthogonal: bool = False,
+    method: Literal["auto", "dilation"] = "auto",
+    init: Literal["auto", "identity"] | tuple[ArrayLike, ArrayLike] = "auto",
+    subspace: bool = True,
+    sample_weight: ArrayLike | None = None,
+    tol: float = DEFAULT_TOL,
+    max_iter: int = DEFAULT_MAX_ITER,
+    random_state: Seed = 0,
+) -> AsymmetricDiagonalization:
+    """Fit `matrices[l] ≈ left_factors @ diag(weights[l]) @ right_factors.T`.
+
+    Parameters not listed here, and the warnings, are those of `joint_diagonalize`.
+
+    Parameters
+    ----------
+    matrices : array of shape (n_matrices, d1, d2)
+    method : "auto" or "dilation"
+        "dilation" is the paper's reduction to symmetric matrices of twice the rank. "auto" takes
+        it for orthogonal factors or with `subspace=False`, and otherwise a two-sided Gauss-Newton.
+    init : "auto", "identity" or a pair of arrays of shape (rank, d1) and (rank, d2)
+        The left and right diagonalizers to start from.
+
+    Returns
+    -------
+    AsymmetricDiagonalization
+    """
+    checks.check_choice(method, "method", ("auto", "dilation"))
+    settings = _settings(random_state, bool(orthogonal), method, subspace, tol, max_iter)
+    stack = checked_stack(matrices, sample_weight, symmetric=False)
+    if not isinstance(init, str) and not (isinstance(init, tuple | list) and len(init) == 2):
+        raise TypeError('init must be "auto", "identity" or a pair of diagonalizers (left, right).')
+    start = _checked_init(init if isinstance(init, str) else list(init), stack.shape[1:])
+    fit, progress = _fit(stack, rank, settings, start)
+    return AsymmetricDiagonalization(
+        fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
+    )
+
+
+def _fit(
+    stack: Stack, rank: Rank, settings: Settings, init: list[Array] | str
+) -> tuple[Fit, Progress]:
+    largest = min(stack.shape[1:])
+    if not isinstance(init, str):
+        largest = min(largest, len(init[0]))
+    requested = None if rank is None else checks.count_or_auto(rank, "rank")
+    if requested is not None and requested > largest:
+        cause = "×".join(map(str, stack.shape[1:])) + " matrices hold"
+        if requested <= min(stack.shape[1:]):
+            cause = "init has rows for"
+        raise ValueError(f"rank is {requested}, but {cause} at most {largest} components.")
+
+    supported = numerical_rank(stack, requested or largest, settings.rng)
+    if rank is not None and requested is None:
+        supported = rank_above_noise(stack, supported, settings)
+    factors, progress = solve(stack, supported, settings, init)
+    fit = Fit(stack, factors, requested or supported, settings)
+
+    if requested is not None and supported < requested:
+        warn_spare(requested, supported, "matrices have")
+    if progress.change >= settings.tol:
+        warn_not_converged(
+            "Joint diagonalization", settings.max_iter, progress.change, settings.tol
+        )
+    if (pairs := fit.confusable()).any():
+        warn_confusable(pairs, correlations(fit.weights * stack.multipliers[:, None]))
+    return fit, progress
+
+
+def _settings(
+    random_state: Seed, orthogonal: bool, method: str, subspace: bool, tol: float, max_iter: int
+) -> Settings:
+    return Settings(
+        checks.generator(random_state),
+        orthogonal,
+        method,
+        bool(subspace),
+        checks.positive_number(tol, "tol"),
+        checks.positive_integer(max_iter, "max_iter"),
+    )
+
+
+def _checked_init(init: list[ArrayLike] | str, sides: tuple[int, ...]) -> list[Array] | str:
+    if isinstance(init, str):
+        checks.check_choice(init, "init", ("auto", "identity"))
+        return init
+    starts = [checks.finite_array(rows, "init", ("rank", "d")) for rows in init]
+    for rows, d in zip(starts, sides, strict=True):
+        if rows.shape != (len(starts[0]), d):
+            raise ValueError(
+                f"init must be a diagonalizer, with one row a component and {d} columns, "
+                f"but has shape {rows.shape}."
+            )
+        if np.linalg.matrix_rank(rows) < len(rows):
+            raise ValueError("The rows of init must be linearly independent.")
+    return [rows / np.abs(rows).max() for rows in starts]

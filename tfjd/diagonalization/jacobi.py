@@ -1,0 +1,106 @@
+"""The Jacobi algorithm for orthogonal factors (Cardoso and Souloumiac), and its sorted form."""
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, Array, Indices
+from tfjd.compilation import kernel, subroutine
+from tfjd.diagonalization.contraction import contract
+from tfjd.diagonalization.packed import pack, rounding_energy, swap_if_heavier
+from tfjd.diagonalization.problem import Progress
+
+# From this size on, rotating all pairs at once by matrix products beats rotating them in turn.
+SIMULTANEOUS_FROM = 32
+# Simultaneous rotations go on while each gains at most this share of the one before last.
+STALLED = 0.5
+
+
+def jacobi(
+    matrices: Array, start: Array, rank: int, tol: float, max_iter: int
+) -> tuple[Array, Progress]:
+    """Minimise the off-diagonal entries in the first `rank` rows of B M_l Bᵀ over orthogonal B."""
+    n_early = 0
+    if rank == len(start) >= SIMULTANEOUS_FROM:
+        start, n_early = _rotate_simultaneously(matrices, start, tol, max_iter - 1)
+    packed = pack(matrices, start)
+    rounding = rounding_energy(packed.entries)
+    for n_iter in range(n_early + 1, max_iter + 1):  # noqa: B007
+        change = rotation_sweep(*packed, rank, tol, rounding)
+        if change < tol:
+            break
+    return packed.diagonalizer, Progress(n_iter, change)
+
+
+def _rotate_simultaneously(
+    matrices: Array, rows: Array, tol: float, max_iter: int
+) -> tuple[Array, int]:
+    """Apply every pair's angle at once, for as long as that converges quickly.
+
+    Sweeps always follow: they finish where this stalls, and otherwise confirm the optimum.
+    """
+    identity = np.eye(len(rows))
+    best, best_energy, gains = rows, 0.0, [np.inf] * 3
+    for n_iter in range(1, max_iter + 1):
+        diagonals, couplings = contract(matrices, rows, rows)
+        gram = diagonals.T @ diagonals
+        energies = np.diagonal(gram)
+        rounding = len(rows) * EPSILON * energies.sum()
+        if energies.sum() < best_energy - rounding:
+            return best, n_iter
+        best, best_energy = rows, energies.sum()
+        # The sweep's formula without Σo², which only matters far from the optimum.
+        slopes = couplings.T - couplings
+        gaps = np.abs(energies[:, None] + energies - 2 * gram) + rounding
+        angles = np.arctan2(2 * slopes, gaps) / 2
+        rows = np.linalg.solve(identity - angles / 2, rows + angles @ rows / 2)  # Cayley transform.
+        gains.append(float(np.vdot(angles, slopes)))
+        if np.abs(angles).max() < tol or gains[-1] > STALLED * gains[-3]:
+            return rows, n_iter
+    return rows, max_iter
+
+
+@kernel
+def rotation_sweep(
+    entries: Array, index: Indices, rows: Array, rank: int, tol: float, rounding: float
+) -> float:
+    """Rotate each pair i < j with i < rank by its best angle, and return the largest angle.
+
+    With h = C[i, i] − C[j, j] and o = 2 C[i, j], and sums over the matrices, the angle is
+    ¼ atan2(2 Σho, Σh² − Σo²). Below full rank, swaps gather the components in the first rows.
+    """
+    d, n_matrices = len(rows), entries.shape[1]
+    largest = 0.0
+    for i in range(rank):
+        for j in range(i + 1, d):
+            ii, ij, jj = index[i, i], index[i, j], index[j, j]
+            hh = ho = oo = 0.0
+            for n in range(n_matrices):
+                h, o = entries[ii, n] - entries[jj, n], 2 * entries[ij, n]
+                hh, ho, oo = hh + h * h, ho + h * o, oo + o * o
+            # Rotate unless the pair is diagonal to rounding, or its angle is below tol.
+            if oo > rounding and abs(ho) > tol * (hh - oo) / 2 + EPSILON * (hh + oo):
+                angle = np.arctan2(2 * ho, hh - oo) / 4
+                rotate(entries, index, rows, i, j, angle)
+                largest = max(largest, abs(angle))
+            if rank < d and swap_if_heavier(entries, index, rows, i, j):
+                largest = np.pi / 2
+    return largest
+
+
+@subroutine
+def rotate(entries: Array, index: Indices, rows: Array, i: int, j: int, angle: float) -> None:
+    """Apply the Givens rotation of rows i and j to every matrix, and to the diagonalizer."""
+    c, s = np.cos(angle), np.sin(angle)
+    for m in range(len(rows)):
+        x, y = rows[i, m], rows[j, m]
+        rows[i, m], rows[j, m] = c * x + s * y, c * y - s * x
+        if m != i and m != j:
+            im, jm = index[i, m], index[j, m]
+            for n in range(entries.shape[1]):
+                x, y = entries[im, n], entries[jm, n]
+                entries[im, n], entries[jm, n] = c * x + s * y, c * y - s * x
+    ii, ij, jj = index[i, i], index[i, j], index[j, j]
+    for n in range(entries.shape[1]):
+        x, y, z = entries[ii, n], entries[jj, n], entries[ij, n]
+        entries[ii, n] = c * c * x + 2 * c * s * z + s * s * y
+        entries[jj, n] = s * s * x - 2 * c * s * z + c * c * y
+        entries[ij, n] = c * s * (y - x) + (c * c - s * s) * z

@@ -1,0 +1,184 @@
+"""The fitted models that the two entry points return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tfjd.arrays import Array, Flags
+from tfjd.columns import canonical_signs, extend_columns
+from tfjd.diagonalization.identifiability import TIED, confusable_pairs, separations
+from tfjd.diagonalization.problem import Settings
+from tfjd.diagonalization.sensitivity import LARGEST_ERROR, Sensitivity
+from tfjd.diagonalization.stack import Stack, multiply_each
+
+
+class Fit:
+    """Factors in canonical order and sign, and what their residuals say about them.
+
+    Each list holds one array for symmetric matrices, and the left and the right one otherwise.
+    Nothing here refers to the user's matrices, which may change after the fit.
+    """
+
+    def __init__(self, stack: Stack, factors: list[Array], rank: int, settings: Settings) -> None:
+        self.orthogonal, self.by_subspace = settings.orthogonal, settings.subspace
+        self.multipliers = stack.multipliers
+        self.supported = factors[0].shape[1]
+        factors = [extend_columns(side, rank) for side in factors]
+        factors = [side * canonical_signs(side) for side in factors]
+        inverses = [side.T if self.orthogonal else _left_inverse(side) for side in factors]
+        # M_l Bᵀ: all that the loss and the error estimates need, and no larger than the input.
+        self._images = [
+            multiply_each(view.matrices, rows.T)
+            for view, rows in zip(stack.views, inverses[::-1], strict=True)
+        ]
+        weights = np.einsum("lij,ij->lj", self._images[0], np.ascontiguousarray(inverses[0].T))
+        weights[:, self.supported :] = 0
+        scaled = weights * self.multipliers[:, None]
+        self._order = np.argsort(-np.einsum("lj,lj->j", scaled, scaled), kind="stable")
+        self.weights = weights[:, self._order]
+        self.factors = [side[:, self._order] for side in factors]
+        self.diagonalizers = [rows[self._order] for rows in inverses]
+
+        # Private copies, so that editing a result's arrays cannot change a later estimate.
+        kept = self._order[: self.supported]
+        self._weights = scaled[:, kept]
+        self._factors = [side[:, kept] for side in factors]
+        self._left_rows = inverses[0][kept]
+        self._separations = separations(self._weights, self.orthogonal, len(factors) == 1)
+
+    def _scaled_images(self, side: int) -> Array:
+        kept = self._order[: self.supported]
+        return self._images[side][:, :, kept] * self.multipliers[:, None, None]
+
+    @cached_property
+    def _entry_energies(self) -> Array:
+        """Σ_l C_l[i, j]², for C_l = B M_l Bᵀ."""
+        transformed = self._left_rows @ self._scaled_images(0)
+        return np.einsum("lij,lij->ij", transformed, transformed)
+
+    @property
+    def loss(self) -> float:
+        energies = self._entry_energies
+        total = energies.sum()
+        return float((energies - np.diag(np.diagonal(energies))).sum() / total) if total else 1.0
+
+    def confusable(self) -> Flags:
+        return confusable_pairs(self._weights, self._separations, lambda: self._entry_energies)
+
+    @cached_property
+    def errors(self) -> Array:
+        """The estimated error of each factor, with one row a side."""
+        errors = np.full((len(self.factors), len(self._order)), LARGEST_ERROR)
+        fitted = errors[:, : self.supported]
+        # Unknowns in each pair of entries: an angle, or two mixing coefficients.
+        if np.count_nonzero(self.multipliers) <= (
+            1 if self.orthogonal or self.supported == 1 else 2
+        ):
+            fitted[:] = np.nan
+        elif self._weights.any():
+            fitted[:] = self._residual_model().estimated_errors(self.by_subspace)
+        fitted[:, (self._separations < TIED).any(axis=0) | ~self._weights.any(axis=0)] = (
+            LARGEST_ERROR
+        )
+        return errors
+
+    def _residual_model(self) -> Sensitivity:
+        residuals = [
+            self._scaled_images(side) - factors * self._weights[:, None, :]
+            for side, factors in enumerate(self._factors)
+        ]
+        if len(residuals) == 1:
+            return Sensitivity(self._factors[0], self._weights, residuals[0], self.orthogonal)
+        return Sensitivity.of_two_sides(self._factors, self._weights, residuals, self.orthogonal)
+
+
+def _left_inverse(factors: Array) -> Array:
+    if factors.shape[0] == factors.shape[1]:
+        return np.linalg.inv(factors)
+    return np.linalg.pinv(factors)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Result:
+    weights: Array
+    n_iter: int
+    converged: bool
+    _fit: Fit
+
+    @property
+    def loss(self) -> float:
+        """The share of the diagonalized matrices' sum of squares that lies off the diagonal."""
+        return self._fit.loss
+
+    def __repr__(self) -> str:
+        n_matrices, rank = self.weights.shape
+        return (
+            f"{type(self).__name__}(n_matrices={n_matrices}, rank={rank}, loss={self.loss:.3g}, "
+            f"n_iter={self.n_iter}, converged={self.converged})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagonalization(_Result):
+    """The fit `matrices[l] ≈ factors @ diag(weights[l]) @ factors.T`.
+
+    Attributes
+    ----------
+    factors : array of shape (d, k)
+        Unit columns, by falling norm of their weights, each with its largest entry positive.
+    weights : array of shape (n_matrices, k)
+        The diagonals of `B @ M @ B.T`.
+    diagonalizer : array of shape (k, d)
+        B, the pseudo-inverse of `factors`.
+    loss : float
+        The share of the sum of squares of all `B @ M @ B.T` that lies off the diagonal.
+    n_iter : int
+    converged : bool
+    """
+
+    factors: Array
+    diagonalizer: Array
+
+    @property
+    def factor_errors(self) -> Array:
+        """The estimated distance of each factor from the true one, of shape (k,).
+
+        √2 means that the factor is arbitrary. NaN means that there are too few matrices to tell:
+        any one can be fitted exactly, and so can any two by non-orthogonal factors.
+        """
+        return self._fit.errors[0]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AsymmetricDiagonalization(_Result):
+    """The fit `matrices[l] ≈ left_factors @ diag(weights[l]) @ right_factors.T`.
+
+    Attributes
+    ----------
+    left_factors, right_factors : arrays of shape (d1, k) and (d2, k)
+    left_diagonalizer, right_diagonalizer : arrays of shape (k, d1) and (k, d2)
+        A and B, the pseudo-inverses of the factors; `A @ M @ B.T` is near diagonal.
+    weights, loss, n_iter, converged
+        As in `Diagonalization`, whose order and signs the factors follow too.
+    """
+
+    left_factors: Array
+    right_factors: Array
+    left_diagonalizer: Array
+    right_diagonalizer: Array
+
+    @property
+    def left_factor_errors(self) -> Array:
+        """As `Diagonalization.factor_errors`, for the left factors."""
+        return self._fit.errors[0]
+
+    @property
+    def right_factor_errors(self) -> Array:
+        """As `Diagonalization.factor_errors`, for the right factors."""
+        return self._fit.errors[1]
+
+    @property
+    def factor_errors(self) -> Array:
+        """The larger of each component's left and right error."""
+        return self._fit.errors.max(axis=0)

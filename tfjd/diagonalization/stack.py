@@ -1,0 +1,141 @@
+"""A set of matrices, with the few products that the engine needs from it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfjd import checks
+from tfjd.arrays import EPSILON, Array
+from tfjd.compilation import kernel
+from tfjd.threads import map_parts, matmul, split
+
+
+@dataclass(frozen=True)
+class Stack:
+    """The set `multipliers[l] * matrices[l]`.
+
+    The multipliers hold the sample weights and bring the largest entry near one, so no later step
+    depends on the input's scale. They are applied to products, so a large input is never copied.
+    """
+
+    matrices: Array
+    multipliers: Array
+    symmetric: bool
+    precision: float = EPSILON
+
+    @classmethod
+    def of(cls, matrices: Array, symmetric: bool) -> Self:
+        """Wrap matrices that tfjd made itself, and that are not all zero."""
+        return cls(matrices, np.full(len(matrices), 1 / np.abs(matrices).max()), symmetric)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.matrices.shape
+
+    @property
+    def views(self) -> "list[Stack]":
+        """The set, followed by its transpose unless that is the same."""
+        if self.symmetric:
+            return [self]
+        return [self, replace(self, matrices=self.matrices.transpose(0, 2, 1))]
+
+    def scaled(self) -> Array:
+        """Return the set as a new array."""
+        return np.multiply(self.matrices, self.multipliers[:, None, None], order="C")
+
+    def combine(self, coefficients: Array) -> Array:
+        """Return one linear combination of the set for each row of `coefficients`."""
+        flat = self.matrices.reshape(len(self.matrices), -1)
+        return matmul(coefficients * self.multipliers, flat).reshape(-1, *self.shape[1:])
+
+    def times(self, columns: Array) -> Array:
+        """Return `M_l @ columns` for each matrix of the set."""
+        products = multiply_each(self.matrices, columns)
+        products *= self.multipliers[:, None, None]
+        return products
+
+
+def multiply_each(matrices: Array, columns: Array) -> Array:
+    """Return `matrices @ columns`, on threads."""
+    columns = np.ascontiguousarray(columns)
+    products = np.empty((*matrices.shape[:2], columns.shape[1]))
+    parts = split(len(matrices), 2.0 * matrices.size * columns.shape[1])
+    map_parts(lambda part: np.matmul(matrices[part], columns, out=products[part]), parts)
+    return products
+
+
+def checked_stack(matrices: ArrayLike, sample_weight: ArrayLike | None, symmetric: bool) -> Stack:
+    """Check a user's matrices and weights."""
+    given = checks.real_array(matrices, "matrices")
+    sides = ("d", "d") if symmetric else ("d1", "d2")
+    checks.check_axes(given, "matrices", ("n_matrices", *sides))
+    if symmetric and given.shape[1] != given.shape[2]:
+        raise ValueError(
+            f"matrices must be square, with shape (n_matrices, d, d), but has {given.shape}. "
+            "For rectangular matrices use joint_diagonalize_asymmetric."
+        )
+    array = np.ascontiguousarray(given, dtype=np.float64)
+    sizes = np.maximum(array.max(axis=(1, 2)), -array.min(axis=(1, 2)))
+    if not np.isfinite(sizes).all():
+        checks.largest_magnitude(array, "matrices")
+    precision = checks.precision(given)
+    if symmetric:
+        array = _checked_symmetric(array, sizes, precision)
+    root_weights = _root_weights(sample_weight, len(array))
+    largest = (sizes * root_weights).max()
+    if largest == 0:
+        raise ValueError("matrices is all zero, or all but those of sample_weight 0 are.")
+    return Stack(array, root_weights / largest, symmetric, precision)
+
+
+def _root_weights(sample_weight: ArrayLike | None, n_matrices: int) -> Array:
+    if sample_weight is None:
+        return np.ones(n_matrices)
+    weights = checks.finite_array(sample_weight, "sample_weight", ("n_matrices",))
+    if len(weights) != n_matrices:
+        raise ValueError(f"sample_weight has {len(weights)} entries for {n_matrices} matrices.")
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError("sample_weight must be non-negative, with at least one positive entry.")
+    return np.sqrt(weights / weights.max())
+
+
+def _checked_symmetric(matrices: Array, sizes: Array, precision: float) -> Array:
+    """Refuse asymmetric matrices, and remove any slight asymmetry above rounding."""
+    # A read-only view, so that one compiled version serves writable and read-only input.
+    view = matrices.view()
+    view.flags.writeable = False
+    parts = split(len(view), 32.0 * view.size)
+    gaps = np.concatenate(map_parts(lambda part: largest_asymmetry(view[part]), parts))
+    # Half the digits may be lost to rounding in whatever computed the matrices.
+    asymmetric = gaps > np.sqrt(precision) * np.maximum(sizes, np.sqrt(precision) * sizes.max())
+    if asymmetric.any():
+        index = int(asymmetric.argmax())
+        raise ValueError(
+            f"matrix {index} is not symmetric: it differs from its transpose by up to "
+            f"{gaps[index]:.3g}. Use joint_diagonalize_asymmetric, or pass (M + M.T) / 2."
+        )
+    if (gaps <= matrices.shape[1] * EPSILON * sizes).all():
+        return matrices
+    symmetric = matrices + matrices.transpose(0, 2, 1)
+    symmetric /= 2
+    return symmetric
+
+
+@kernel
+def largest_asymmetry(matrices: Array) -> Array:
+    """Return the largest |M[i, j] − M[j, i]| of each matrix."""
+    n_matrices, d, _ = matrices.shape
+    tile = 8  # One cache line of the transposed entries.
+    gaps = np.zeros(n_matrices)
+    for index in range(n_matrices):
+        matrix, gap = matrices[index], 0.0
+        for first in range(0, d, tile):
+            for j in range(first, d):
+                across = 0.0
+                for i in range(first, min(first + tile, d)):
+                    across = max(across, abs(matrix[i, j] - matrix[j, i]))
+                gap = max(gap, across)
+        gaps[index] = gap
+    return gaps
