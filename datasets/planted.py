@@ -1,11 +1,14 @@
 """Random models with a known answer, for tests and benchmarks."""
 
-from typing import NamedTuple
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from tfjd.arrays import Array
 from tfjd.columns import unit_columns
+from tfjd.tensor.kruskal import to_dense
 
 
 class PlantedMatrices(NamedTuple):
@@ -56,3 +59,63 @@ def _factors(d: int, rank: int, condition: float | None, rng: np.random.Generato
         return unit_columns(gaussian)
     left, _, right = np.linalg.svd(gaussian, full_matrices=False)
     return unit_columns(left * np.geomspace(1, condition, rank) @ right)
+
+
+class PlantedTensor(NamedTuple):
+    tensor: Any
+    weights: Array
+    factors: list[Array]
+
+
+def planted_tensor(
+    shape: tuple[int, ...],
+    rank: int,
+    *,
+    symmetric: bool | tuple[int, ...] = False,
+    collinearity: float | None = None,
+    nonnegative: bool = False,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> PlantedTensor:
+    """Draw a CP model with weights from 1 to 2, and add noise of that share of its norm.
+
+    The unit factors are Gaussian, or have the cosine `collinearity` between each two (0 makes them
+    orthonormal), or are `nonnegative` with about half their entries zero.
+    """
+    rng = np.random.default_rng(seed)
+    factors = [rng.standard_normal((d, rank)) for d in shape]
+    if collinearity is not None:
+        root = np.linalg.cholesky(collinearity + (1 - collinearity) * np.eye(rank))
+        factors = [np.linalg.qr(factor).Q @ root.T for factor in factors]
+    factors = [unit_columns(np.maximum(f, 0) if nonnegative else f) for f in factors]
+    tied = tuple(range(len(shape))) if symmetric is True else symmetric or ()
+    for mode in tied:
+        factors[mode] = factors[tied[0]]
+    weights = np.sort(rng.uniform(1, 2, rank))[::-1]
+    tensor = to_dense([factors[0] * weights, *factors[1:]])
+    if noise:
+        draw, errors = rng.standard_normal(shape), np.zeros(shape)
+        for order in permutations(tied):
+            errors += np.moveaxis(draw, tied, order)
+        tensor += noise * np.linalg.norm(tensor) / np.linalg.norm(errors) * errors
+    return PlantedTensor(tensor, weights, factors)
+
+
+def planted_sparse_tensor(
+    shape: tuple[int, ...], rank: int, support: int, n_stray: int = 0, seed: int = 0
+) -> PlantedTensor:
+    """Draw components on `support` random indices a mode, and add weak entries at random places."""
+    rng = np.random.default_rng(seed)
+    weights = np.sort(rng.uniform(1, 2, rank))[::-1]
+    factors = [np.zeros((d, rank)) for d in shape]
+    coordinates = [np.stack([rng.integers(d, size=n_stray, dtype=np.int32) for d in shape])]
+    values = [0.3 * support ** (-len(shape) / 2) * rng.standard_normal(n_stray)]
+    for r, weight in enumerate(weights):
+        places = [rng.choice(d, support, replace=False).astype(np.int32) for d in shape]
+        columns = [unit_columns(rng.standard_normal((support, 1))) for _ in shape]
+        for factor, place, column in zip(factors, places, columns, strict=True):
+            factor[place, r] = column[:, 0]
+        coordinates.append(np.reshape(np.meshgrid(*places, indexing="ij"), (len(shape), -1)))
+        values.append(weight * to_dense(columns).ravel())
+    entries = np.concatenate(values), tuple(np.hstack(coordinates))
+    return PlantedTensor(scipy.sparse.coo_array(entries, shape=shape), weights, factors)

@@ -21,16 +21,24 @@ if TYPE_CHECKING:
         modulus_of_uniqueness,
     )
     from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
+    from tfjd.tensor.api import cp
+    from tfjd.tensor.moments import ThirdMoment
+    from tfjd.tensor.protocol import ImplicitTensor
+    from tfjd.tensor.results import CPModel
 
 __version__ = "0.1.0"
 __all__ = [
     "AsymmetricDiagonalization",
+    "CPModel",
     "ConvergenceWarning",
     "Diagonalization",
     "IdentifiabilityWarning",
+    "ImplicitTensor",
+    "ThirdMoment",
     "afsari_bound",
     "afsari_error",
     "cardoso_error",
+    "cp",
     "joint_diagonalize",
     "joint_diagonalize_asymmetric",
     "modulus_of_uniqueness",
@@ -49,6 +57,10 @@ __getattr__, __dir__ = lazy_exports(
             "modulus_of_uniqueness",
         ],
         "tfjd.diagonalization.results": ["AsymmetricDiagonalization", "Diagonalization"],
+        "tfjd.tensor.api": ["cp"],
+        "tfjd.tensor.moments": ["ThirdMoment"],
+        "tfjd.tensor.protocol": ["ImplicitTensor"],
+        "tfjd.tensor.results": ["CPModel"],
     },
 )
 

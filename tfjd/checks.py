@@ -49,6 +49,29 @@ def finite_array(value: ArrayLike, name: str, axes: tuple[str, ...]) -> Array:
     return array
 
 
+def sample_matrix(value: Any, name: str) -> Any:
+    """Return a finite float64 matrix with one row a sample, keeping a sparse one sparse."""
+    if not hasattr(value, "tocsr"):
+        return finite_array(value, name, ("n_samples", "n_features"))
+    check_axes(value, name, ("n_samples", "n_features"))
+    matrix = value.tocsr()
+    if matrix.nnz:
+        finite_array(matrix.data, f"The list of values stored in {name}", ("n_values",))
+    return matrix.astype(np.float64, copy=False)
+
+
+def sample_weights(sample_weight: ArrayLike | None, count: int, things: str) -> Array:
+    """Return one non-negative weight for each of `count` things, scaled so the largest is one."""
+    if sample_weight is None:
+        return np.ones(count)
+    weights = finite_array(sample_weight, "sample_weight", (f"n_{things}",))
+    if len(weights) != count:
+        raise ValueError(f"sample_weight has {len(weights)} entries for {count} {things}.")
+    if weights.min() < 0 or weights.max() == 0:
+        raise ValueError("sample_weight must be non-negative, with at least one positive entry.")
+    return weights / weights.max()
+
+
 def check_axes(array: NDArray[Any], name: str, axes: tuple[str, ...]) -> None:
     if array.ndim != len(axes):
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), but has {array.shape}.")

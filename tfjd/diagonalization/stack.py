@@ -83,22 +83,11 @@ def checked_stack(matrices: ArrayLike, sample_weight: ArrayLike | None, symmetri
     precision = checks.precision(given)
     if symmetric:
         array = _checked_symmetric(array, sizes, precision)
-    root_weights = _root_weights(sample_weight, len(array))
+    root_weights = np.sqrt(checks.sample_weights(sample_weight, len(array), "matrices"))
     largest = (sizes * root_weights).max()
     if largest == 0:
         raise ValueError("matrices is all zero, or all but those of sample_weight 0 are.")
     return Stack(array, root_weights / largest, symmetric, precision)
-
-
-def _root_weights(sample_weight: ArrayLike | None, n_matrices: int) -> Array:
-    if sample_weight is None:
-        return np.ones(n_matrices)
-    weights = checks.finite_array(sample_weight, "sample_weight", ("n_matrices",))
-    if len(weights) != n_matrices:
-        raise ValueError(f"sample_weight has {len(weights)} entries for {n_matrices} matrices.")
-    if weights.min() < 0 or weights.max() == 0:
-        raise ValueError("sample_weight must be non-negative, with at least one positive entry.")
-    return np.sqrt(weights / weights.max())
 
 
 def _checked_symmetric(matrices: Array, sizes: Array, precision: float) -> Array:

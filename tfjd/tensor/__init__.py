@@ -1,0 +1,1 @@
+"""The tensor layer: tensor, to matrix set by projections, to CP factors."""

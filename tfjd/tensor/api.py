@@ -1,0 +1,137 @@
+"""The tensor layer's entry point."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfjd import checks
+from tfjd.alerts import warn, warn_not_converged
+from tfjd.arrays import Seed
+from tfjd.diagonalization.identifiability import warn_spare
+from tfjd.tensor.dense import Masked
+from tfjd.tensor.diagnostics import diverging
+from tfjd.tensor.factorize import factorize
+from tfjd.tensor.inputs import checked_tensor, tied_modes
+from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Limits, Plan
+from tfjd.tensor.protocol import Tensor
+from tfjd.tensor.rank import choose_rank
+from tfjd.tensor.residual import is_exact
+from tfjd.tensor.results import CPModel
+from tfjd.threads import own_threads
+
+
+@own_threads()
+def cp(
+    tensor: Any,
+    rank: int | Literal["auto"],
+    *,
+    symmetric: bool | Sequence[int] = False,
+    orthogonal: bool = False,
+    n_projections: int | None = None,
+    plug_in: bool = True,
+    refine: bool = True,
+    mask: ArrayLike | None = None,
+    nonnegative: bool = False,
+    tol: float = DEFAULT_TOL,
+    max_iter: int = DEFAULT_MAX_ITER,
+    random_state: Seed = 0,
+) -> CPModel:
+    """Fit `tensor ≈ Σ_r weights[r] · factors[0][:, r] ∘ factors[1][:, r] ∘ …`.
+
+    Parameters
+    ----------
+    tensor : array, sparse array or ImplicitTensor, of order three or more
+        In a dense array NaN marks a missing entry. A SciPy `coo_array` or a pydata sparse array is
+        never made dense.
+    rank : int or "auto"
+        "auto" takes the least rank that leaves only white noise, and where the data have no such
+        rank, the largest with a consistent core.
+    symmetric : bool or a sequence of modes
+        True gives all modes one factor, and `(0, 1)` ties just those two. The noise need not be
+        symmetric, but a tensor that is far from it is refused.
+    orthogonal : bool
+        Whether the factor of every mode is orthonormal.
+    n_projections : int, optional
+        The number of random projections. The default, and the most that can help, is the rank.
+    plug_in : bool
+        Whether to project a second time, along the inverse of the first estimate.
+    refine : bool
+        Whether to polish by least squares. False gives the projection method alone.
+    mask : array of the tensor's shape, optional
+        True where an entry is observed, as in TensorLy.
+    nonnegative : bool
+        Whether all factors and weights are non-negative.
+    tol : float
+        The polish stops when an iteration lowers the squared error by less than this share.
+    max_iter : int
+        Or after this many iterations, with a `ConvergenceWarning`.
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    CPModel
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If components diverge, if fewer than `rank` fit exactly, or if a slice is wholly missing.
+    """
+    requested = checks.count_or_auto(rank, "rank")
+    if n_projections is not None:
+        n_projections = checks.positive_integer(n_projections, "n_projections")
+    if orthogonal and nonnegative:
+        raise ValueError("orthogonal and nonnegative cannot be combined; choose one.")
+    rng = checks.generator(random_state)
+    checked, unit = checked_tensor(tensor, mask, rng)
+    plan = Plan(
+        rng,
+        tied_modes(symmetric, checked, rng),
+        bool(orthogonal),
+        bool(nonnegative),
+        n_projections,
+        bool(plug_in),
+        bool(refine),
+        Limits(checks.positive_number(tol, "tol"), checks.positive_integer(max_iter, "max_iter")),
+    )
+    _check_rank(requested or 1, checked.shape, plan)
+    chosen = requested or choose_rank(checked, plan)
+    solution = factorize(checked, chosen, plan)
+    model = CPModel(checked, unit, solution, chosen, plan)
+
+    if not model.converged:
+        warn_not_converged("The CP polish", max_iter, solution.model.change, tol)
+    _warn_undetermined(model, checked, is_exact(checked, solution.model.loss))
+    return model
+
+
+def _check_rank(rank: int, shape: tuple[int, ...], plan: Plan) -> None:
+    if plan.orthogonal and rank > min(shape):
+        raise ValueError(
+            f"rank is {rank}, but a side of length {min(shape)} holds at most that many "
+            "orthogonal components."
+        )
+    most = int(np.prod(sorted(shape)[:-1], dtype=object))
+    if rank > most:
+        raise ValueError(f"rank is {rank}, but no tensor of shape {shape} has a rank above {most}.")
+
+
+def _warn_undetermined(model: CPModel, tensor: Tensor, exact: bool) -> None:
+    n_fitted = int(np.count_nonzero(model.weights))
+    if n_fitted < model.rank and exact:
+        warn_spare(model.rank, n_fitted, "tensor has")
+    elif n_fitted < model.rank:
+        cause = "the polish" if model.n_iter else "projections alone (refine=False)"
+        warn(
+            f"Only {n_fitted} of the {model.rank} components could be found by {cause}; the others "
+            "have zero weight and arbitrary factors."
+        )
+    relative = model.weights / max(np.abs(model.weights).max(), np.finfo(float).tiny)
+    if (unstable := diverging(relative, model.factors)).size:
+        warn(
+            f"Components {', '.join(map(str, unstable))} diverge: they grow large only to cancel "
+            "one another, so they mean nothing apart. Lower the rank, or use nonnegative=True."
+        )
+    if isinstance(tensor, Masked) and (empty := tensor.empty_slice()):
+        warn(f"Index {empty[1]} of mode {empty[0]} has no observed entry, so its row is arbitrary.")

@@ -1,0 +1,96 @@
+"""A tensor reduced to a small core, on which nearly all the work is done."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from tfjd.arrays import Array
+from tfjd.tensor.dense import Dense
+from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.tensor.protocol import Tensor
+
+# Real factors reach well outside the leading `rank` directions, so keep twice as many, or this
+# many more. The optimum on the core is then close to that on the whole tensor.
+LEAST_SPARE = 6
+# From order four on, the modes that only index slices share a core side of about this size.
+SLICE_BUDGET = 64
+# Directions weaker than this, relative to the tensor, are rounding in the compression itself.
+NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Compression:
+    """`core` is the tensor multiplied by `bases`, whose directions come strongest first.
+
+    The core has the whole tensor's energy, so a model has the same loss on both.
+    """
+
+    tensor: Tensor
+    bases: Factors
+    core: Dense
+    narrowed: list[int]  # The modes whose basis is too narrow to hold the factors.
+
+    def expand(self, factors: Factors) -> Factors:
+        """Return a model of the core as a model of the tensor."""
+        factors = [basis @ factor for basis, factor in zip(self.bases, factors, strict=True)]
+        for mode in self.narrowed:
+            factors[mode] = solve_mode(self.tensor, factors, mode)
+        return factors
+
+
+def compress(
+    tensor: Tensor, rank: int, tied: tuple[int, ...], rng: np.random.Generator
+) -> Compression:
+    """Compress each mode to a little over the rank, and drop the directions that are empty."""
+    roomy = [min(d, rank + max(rank, LEAST_SPARE)) for d in tensor.shape]
+    widths = _narrow_slice_modes(roomy, rank, tied)
+    bases, core = tensor.compress(widths, tied, rng)
+    if tied:
+        core = _symmetric_part(core, tied)
+    floor = max(NEGLIGIBLE, 4 * tensor.precision) ** 2 * np.vdot(core, core)
+    squares = core**2
+    for mode in range(core.ndim):
+        energies = squares.sum(axis=tuple(n for n in range(core.ndim) if n != mode))
+        kept = np.argsort(-energies, kind="stable")[: max(1, (energies > floor).sum())]
+        if mode not in tied[1:] and not np.array_equal(kept, np.arange(len(energies))):
+            for twin in tied if mode in tied else [mode]:
+                bases[twin], core = bases[twin][:, kept], core.take(kept, twin)
+    narrowed = [mode for mode, width in enumerate(widths) if width < min(roomy[mode], rank)]
+    compressed = Dense(core, tensor.precision)
+    compressed.energy = tensor.energy
+    return Compression(tensor, bases, compressed, narrowed)
+
+
+def solve_mode(tensor: Tensor, factors: Factors, mode: int) -> Array:
+    """Return the least-squares factor of one mode, given the others; roughly, under a mask."""
+    descent = tensor.unstack(tensor.misfit(stack(factors))[1])[mode] / tensor.observed_share
+    return factors[mode] + solve_gram(overlaps(factors, factors, mode), descent)
+
+
+def solve_gram(gram: Array, projection: Array) -> Array:
+    """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
+    scales = np.sqrt(np.diagonal(gram)) + np.finfo(float).tiny ** 0.25
+    return np.linalg.lstsq(gram / scales / scales[:, None], (projection / scales).T)[0].T / scales
+
+
+def _narrow_slice_modes(widths: list[int], rank: int, tied: tuple[int, ...]) -> list[int]:
+    """Keep the core's size cubic in the rank at any order, where two modes hold all the factors."""
+    by_width = sorted(range(len(widths)), key=lambda mode: (mode not in tied, -widths[mode]))
+    faces, others = by_width[:2], by_width[2:]
+    if len(tied) > 2 or min(widths[mode] for mode in faces) < rank:
+        return widths
+    widths = list(widths)
+    while prod(widths[mode] for mode in others) > max(SLICE_BUDGET, *(widths[m] for m in faces)):
+        widest = max(others, key=widths.__getitem__)
+        if widths[widest] <= 2:
+            break
+        widths[widest] -= 1
+    return widths
+
+
+def _symmetric_part(core: Array, tied: tuple[int, ...]) -> Array:
+    """Average over all orders of the tied modes, taking them in one at a time."""
+    for count, mode in enumerate(tied, 1):
+        core = np.mean([core.swapaxes(other, mode) for other in tied[:count]], axis=0)
+    return core

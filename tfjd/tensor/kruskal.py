@@ -1,0 +1,81 @@
+"""Algebra on a CP model, held as one factor matrix a mode with the weights folded in."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tfjd.arrays import TINY, Array
+from tfjd.columns import canonical_signs
+
+Factors = list[Array]
+
+
+def khatri_rao(factors: Sequence[Array]) -> Array:
+    """Return the column-wise Kronecker product, with the last factor's index running fastest."""
+    product = factors[0]
+    for factor in factors[1:]:
+        product = (product[:, None] * factor).reshape(-1, factor.shape[1])
+    return product
+
+
+def stack(factors: Sequence[Array]) -> Array:
+    """Return the factors one below the other, in the layout that the kernels are compiled for."""
+    return np.ascontiguousarray(np.concatenate(factors))
+
+
+def to_dense(factors: Factors) -> Array:
+    half = len(factors) // 2
+    matrix = khatri_rao(factors[:half]) @ khatri_rao(factors[half:]).T
+    return matrix.reshape([len(factor) for factor in factors])
+
+
+def overlaps(first: Factors, second: Factors, without: int | None = None) -> Array:
+    """Return the inner products of two models' components, over all modes but one."""
+    product = np.ones((first[0].shape[1], second[0].shape[1]))
+    for mode, (left, right) in enumerate(zip(first, second, strict=True)):
+        if mode != without:
+            product *= left.T @ right
+    return product
+
+
+def normalize(factors: Factors) -> tuple[Array, Factors]:
+    """Return non-negative weights and unit columns. A zero column becomes a constant one."""
+    lengths = [np.linalg.norm(factor, axis=0) for factor in factors]
+    units = [
+        np.where(length > 0, factor / np.maximum(length, TINY), len(factor) ** -0.5)
+        for factor, length in zip(factors, lengths, strict=True)
+    ]
+    return np.prod(lengths, axis=0), units
+
+
+def balance(factors: Factors, tied: tuple[int, ...] = ()) -> Factors:
+    """Give a component the same length in each mode, and in `tied` modes the same direction."""
+    weights, units = normalize(factors)
+    if tied:
+        signs = [_agreement(units[tied[0]], units[mode]) for mode in tied]
+        shared = normalize([sum(units[m] * s for m, s in zip(tied, signs, strict=True))])[1][0]
+        for mode, sign in zip(tied, signs, strict=True):
+            units[mode] = shared * sign
+    return [unit * weights ** (1 / len(units)) for unit in units]
+
+
+def canonical(factors: Factors, tied: tuple[int, ...]) -> tuple[Array, Factors]:
+    """Return weights of falling size, and unit columns whose largest entry is positive.
+
+    The first untied mode carries whatever sign that leaves, so that the weights are positive. If
+    all modes are tied they carry it together, which at an even order only the weights can.
+    """
+    weights, units = normalize(factors)
+    order = np.argsort(-weights, kind="stable")
+    weights, units = weights[order], [unit[:, order] for unit in units]
+    flips = [canonical_signs(unit) for unit in units]
+    units = [unit * flip for unit, flip in zip(units, flips, strict=True)]
+    sign = np.prod(flips, axis=0)
+    carriers = [mode for mode in range(len(units)) if mode not in tied][:1] or list(tied)
+    if len(carriers) % 2 == 0:
+        return weights * sign, units
+    return weights, [unit * sign if mode in carriers else unit for mode, unit in enumerate(units)]
+
+
+def _agreement(first: Array, second: Array) -> Array:
+    return np.where(np.einsum("ij,ij->j", first, second) < 0, -1.0, 1.0)

@@ -1,0 +1,137 @@
+"""The fitted model that `cp` returns."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tensorly.cp_tensor import CPTensor
+
+from tfjd.arrays import EPSILON, Array
+from tfjd.columns import extend_columns
+from tfjd.diagonalization.sensitivity import LARGEST_ERROR
+from tfjd.tensor import diagnostics
+from tfjd.tensor.factorize import Solution
+from tfjd.tensor.inputs import checked_tensor
+from tfjd.tensor.kruskal import Factors, canonical
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.protocol import Tensor
+from tfjd.tensor.residual import noise_variance
+from tfjd.tensor.scores import scores
+from tfjd.threads import own_threads
+
+
+class CPModel(CPTensor):
+    """A TensorLy `CPTensor` that also says how well it fits: `weights, factors = model`.
+
+    Attributes
+    ----------
+    weights : array of shape (k,)
+        Of falling size, and positive unless the tensor is symmetric and of even order.
+    factors : list of arrays, of shape (shape[n], k) for mode n
+        Unit columns with their largest entry positive, except in the first mode that is not tied
+        to another, which carries the component's sign.
+    relative_error : float
+        ‖tensor − model‖ / ‖tensor‖ over the observed entries. For an implicit tensor this is an
+        estimate from random projections.
+    converged : bool
+    n_iter : int
+        The polish's iterations on the whole tensor, after those on the core.
+    n_projected : int
+        How many components the projections identified. Any others come from the polish alone.
+    """
+
+    weights: Array
+    factors: Factors
+
+    def __init__(
+        self, tensor: Tensor, unit: float, solution: Solution, rank: int, plan: Plan
+    ) -> None:
+        model = solution.model
+        weights, units = canonical(model.factors, plan.tied)
+        weights[weights**2 < EPSILON**2 * tensor.energy] = 0
+        n_spare = rank - len(weights)
+        padded = [_pad(factor, rank, plan.orthogonal) for factor in units]
+        super().__init__((np.r_[unit * weights, np.zeros(n_spare)], padded))
+        self.relative_error = float(np.sqrt(model.loss / tensor.energy))
+        self.converged = bool(model.change < plan.limits.tol)
+        self.n_iter, self.n_projected = model.n_iter, solution.n_projected
+
+        variance = noise_variance(tensor, model.loss, len(weights), plan.tied)
+        fitted = np.abs(weights) > 0
+        self._error_model = (
+            weights[fitted],
+            [factor[:, fitted] for factor in units],
+            variance / tensor.observed_share,
+            plan.tied,
+            plan.orthogonal,
+        )
+        self._nonnegative = plan.nonnegative
+
+    @cached_property
+    def factor_errors(self) -> Array:
+        """The estimated distance of each component's unit columns from the true ones, shape (k,).
+
+        Each is that of the component's worst mode, if the residual is white noise. √2 means that
+        the component is arbitrary, and NaN that the model has parameters enough to fit anything.
+        """
+        errors = np.full(self.rank, LARGEST_ERROR)
+        if n_fitted := len(self._error_model[0]):
+            with own_threads():
+                errors[:n_fitted] = diagnostics.factor_errors(*self._error_model)
+        return errors
+
+    @own_threads()
+    def transform(self, tensor: Any, mode: int = 0, *, mask: ArrayLike | None = None) -> Array:
+        """Return the scores of new samples, which lie along `mode`; the other modes stay fixed.
+
+        The result has shape (n_samples, k) and the scale of `factors[mode]`, which the fitted
+        tensor gives back. `tensor` and `mask` are as in `cp`.
+        """
+        order = len(self.factors)
+        if not isinstance(mode, int | np.integer) or not -order <= mode < order:
+            raise ValueError(f"mode must be one of 0 to {order - 1}, but is {mode!r}.")
+        samples, unit = self._checked(tensor, mask, free_mode=mode % order)
+        fitted = self.weights != 0
+        result = np.zeros((samples.shape[mode], self.rank))
+        factors = [factor[:, fitted] for factor in self.factors]
+        factors[mode] = result[:, fitted]
+        factors[mode - 1] = factors[mode - 1] * np.sign(self.weights[fitted])
+        solved = scores(samples, factors, mode % order, self._nonnegative)
+        result[:, fitted] = solved * (unit / np.abs(self.weights[fitted]))
+        return result
+
+    @own_threads()
+    def core_consistency(self, tensor: Any, *, mask: ArrayLike | None = None) -> float:
+        """Return the core consistency (CORCONDIA) of this model of `tensor`, which is at most 100.
+
+        Above 90 the data are close to multilinear at this rank; below 50 the rank is too high.
+        """
+        checked, unit = self._checked(tensor, mask)
+        fitted = self.weights != 0
+        units = [factor[:, fitted] for factor in self.factors]
+        return diagnostics.core_consistency(checked, self.weights[fitted] / unit, units)
+
+    def _checked(
+        self, tensor: Any, mask: ArrayLike | None, free_mode: int | None = None
+    ) -> tuple[Tensor, float]:
+        checked, unit = checked_tensor(tensor, mask, np.random.default_rng(0))
+        expected = ["n" if mode == free_mode else d for mode, d in enumerate(self.shape)]
+        if expected != ["n" if mode == free_mode else d for mode, d in enumerate(checked.shape)]:
+            sides = ", ".join(map(str, expected))
+            raise ValueError(f"tensor must have shape ({sides}), but has {checked.shape}.")
+        return checked, unit
+
+    def __repr__(self) -> str:
+        return (
+            f"CPModel(shape={self.shape}, rank={self.rank}, "
+            f"relative_error={self.relative_error:.3g}, converged={self.converged})"
+        )
+
+
+def _pad(factor: Array, rank: int, orthogonal: bool) -> Array:
+    """Add unit columns for the components of zero weight."""
+    if orthogonal:
+        return extend_columns(factor, rank).copy()
+    spare = np.full((len(factor), rank - factor.shape[1]), len(factor) ** -0.5)
+    return np.hstack([factor, spare])
