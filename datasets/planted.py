@@ -119,3 +119,63 @@ def planted_sparse_tensor(
         values.append(weight * to_dense(columns).ravel())
     entries = np.concatenate(values), tuple(np.hstack(coordinates))
     return PlantedTensor(scipy.sparse.coo_array(entries, shape=shape), weights, factors)
+
+
+def planted_topics(
+    n_words: int, n_topics: int, concentration: float = 1.0, seed: int = 0
+) -> tuple[Array, Array]:
+    """Draw sparse topics, as rows, and a prior whose entries differ up to threefold."""
+    rng = np.random.default_rng(seed)
+    prior = rng.uniform(1, 3, n_topics)
+    return rng.dirichlet(np.full(n_words, 0.05), n_topics), concentration * prior / prior.sum()
+
+
+def planted_documents(
+    topics: Array, prior: Array, n_documents: int, length: int, seed: int = 0
+) -> Any:
+    """Draw the word counts of documents from latent Dirichlet allocation."""
+    rng = np.random.default_rng([seed, 1])
+    sizes = rng.multinomial(length, rng.dirichlet(prior, n_documents))
+    rows = [np.repeat(np.arange(n_documents, dtype=np.int32), size) for size in sizes.T]
+    vocabulary = np.arange(topics.shape[1], dtype=np.int32)
+    words = [
+        rng.permutation(np.repeat(vocabulary, rng.multinomial(len(row), topic)))
+        for topic, row in zip(topics, rows, strict=True)
+    ]
+    places = np.concatenate(rows), np.concatenate(words)
+    shape = n_documents, topics.shape[1]
+    return scipy.sparse.csr_array((np.ones(n_documents * length, np.int32), places), shape=shape)
+
+
+def planted_graph(
+    memberships: Array,
+    affinity: Array,
+    mean_degree: float,
+    *,
+    uneven: bool = False,
+    directed: bool = False,
+    seed: int = 0,
+) -> Any:
+    """Draw an adjacency matrix with mean θ_i θ_j π_iᵀ B π_j; θ has a heavy tail if `uneven`."""
+    rng = np.random.default_rng([seed, 2])
+    n, k = memberships.shape
+    strengths = memberships * (1 + rng.pareto(2.5, (n, 1)) if uneven else 1)
+    volumes = strengths.sum(axis=0)
+    rates = affinity * np.outer(volumes, volumes)
+    sizes = rng.poisson(rates / rates.sum() * n * mean_degree / (1 if directed else 2))
+    nodes = np.arange(n, dtype=np.int32)
+
+    def draw(counts: Array) -> list[Array]:
+        """Return the ends, on one side, of the edges between each two communities."""
+        ends = []
+        for c, row in enumerate(counts):
+            drawn = np.repeat(nodes, rng.multinomial(row.sum(), strengths[:, c] / volumes[c]))
+            ends += np.split(rng.permutation(drawn), np.cumsum(row)[:-1])
+        return ends
+
+    sources, by_target = np.concatenate(draw(sizes)), draw(sizes.T)
+    targets = np.concatenate([by_target[b * k + a] for a in range(k) for b in range(k)])
+    apart = sources != targets
+    edges = np.ones(apart.sum(), bool), (sources[apart], targets[apart])
+    adjacency = scipy.sparse.csr_array(edges, shape=(n, n))
+    return (adjacency if directed else adjacency + adjacency.T).astype(np.float32)

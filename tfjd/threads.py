@@ -87,7 +87,7 @@ def split(length: int, operations: float, most: int = MAX_PARTS) -> list[slice]:
 
 
 def map_parts(function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-    """Return `function` of each part, in order. `function` must not itself call `map_parts`."""
+    """Return `function` of each part, in order."""
     n_threads = min([len(parts), *(_state.blas_threads or [1])])
     if n_threads <= 1:
         return [function(part) for part in parts]

@@ -42,7 +42,7 @@ def cp(
 
     Parameters
     ----------
-    tensor : array, sparse array or ImplicitTensor, of order three or more
+    tensor : array, sparse array, Dask array or ImplicitTensor, of order three or more
         In a dense array NaN marks a missing entry. A SciPy `coo_array` or a pydata sparse array is
         never made dense.
     rank : int or "auto"

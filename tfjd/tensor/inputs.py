@@ -11,7 +11,7 @@ from tfjd import checks
 from tfjd.arrays import Array, Flags
 from tfjd.tensor.dense import Dense, Masked
 from tfjd.tensor.implicit import Implicit
-from tfjd.tensor.protocol import ImplicitTensor, Tensor
+from tfjd.tensor.protocol import Tensor
 from tfjd.tensor.sparse import Sparse
 
 # Beyond this the solvers' products could overflow or vanish, so the entries are rescaled first.
@@ -24,26 +24,22 @@ def checked_tensor(
     tensor: Any, mask: ArrayLike | None, rng: np.random.Generator
 ) -> tuple[Tensor, float]:
     """Return the tensor, and the unit in which it is now measured."""
-    is_implicit = hasattr(tensor, "project") and isinstance(tensor, ImplicitTensor)
-    entries = None if is_implicit else _stored_entries(tensor)
-    if not is_implicit and entries is None:
+    is_lazy = hasattr(tensor, "__dask_graph__") and hasattr(tensor, "to_delayed")
+    entries = _stored_entries(tensor)
+    if not (is_lazy or entries or hasattr(tensor, "project")):
         return _checked_array(tensor, mask)
     if mask is not None:
-        raise ValueError("mask needs a dense tensor; in a sparse one, absent entries are zeros.")
+        raise ValueError(
+            "mask needs a dense tensor in memory; a sparse one's absent entries are 0."
+        )
     _check_order(tuple(tensor.shape))
-    if entries is None:
-        implicit = Implicit(tensor, rng)
-        _check_not_zero(implicit.energy)
-        return implicit, 1.0
-    coordinates, stored = entries
-    _check_not_zero(len(stored))
-    values = checks.real_array(stored, "tensor").astype(np.float64)
-    unit = checks.largest_magnitude(values, "The list of tensor's stored values")
-    _check_not_zero(unit)
-    values /= unit
-    sparse = Sparse(coordinates, values, tuple(map(int, tensor.shape)), checks.precision(stored))
-    _check_not_zero(sparse.energy)
-    return sparse, unit
+    if entries:
+        return _checked_sparse(entries, tuple(map(int, tensor.shape)))
+    if is_lazy:
+        from tfjd.tensor.dask_tensor import DaskTensor
+    wrapped = DaskTensor(tensor) if is_lazy else Implicit(tensor, rng)
+    _check_not_zero(wrapped.energy)
+    return wrapped, 1.0
 
 
 def tied_modes(symmetric: object, tensor: Tensor, rng: np.random.Generator) -> tuple[int, ...]:
@@ -81,6 +77,20 @@ def _stored_entries(tensor: Any) -> tuple[Sequence[Any], Any] | None:
         raise ValueError(f"A sparse tensor's fill_value must be 0, but is {tensor.fill_value}.")
     stored = tensor.asformat("coo")
     return stored.coords, stored.data
+
+
+def _checked_sparse(
+    entries: tuple[Sequence[Any], Any], shape: tuple[int, ...]
+) -> tuple[Tensor, float]:
+    coordinates, stored = entries
+    _check_not_zero(len(stored))
+    values = checks.real_array(stored, "tensor").astype(np.float64)
+    unit = checks.largest_magnitude(values, "The list of tensor's stored values")
+    _check_not_zero(unit)
+    values /= unit
+    sparse = Sparse(coordinates, values, shape, checks.precision(stored))
+    _check_not_zero(sparse.energy)
+    return sparse, unit
 
 
 def _checked_array(tensor: Any, mask: ArrayLike | None) -> tuple[Tensor, float]:

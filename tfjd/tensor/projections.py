@@ -4,7 +4,6 @@ Projecting T = Σ_r a_r ∘ b_r ∘ c_r along w gives the matrix A diag(Cᵀw) B
 the factors A and B.
 """
 
-from dataclasses import replace
 from functools import cache
 from itertools import product
 from math import prod
@@ -37,9 +36,8 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     if np.vdot(slices, slices) < EPSILON * np.vdot(core, core):
         return _largest_entry(core)
     symmetric = len(plan.tied) > 0
-    settings = Settings(plan.rng, plan.orthogonal)
-    if plan.refine:
-        settings = replace(settings, tol=BEFORE_POLISH.tol, max_iter=BEFORE_POLISH.max_iter)
+    tol, max_iter = BEFORE_POLISH if plan.refine else plan.limits
+    settings = Settings(plan.rng, plan.orthogonal, tol=tol, max_iter=max_iter)
 
     directions = _random_directions(len(slices), plan.n_projections or rank, plan.rng)
     stack = _project(slices, directions, symmetric)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 import numpy as np
 
@@ -20,7 +20,6 @@ BATCH = 64
 SKETCH_ROUNDS = 3
 
 
-@runtime_checkable
 class ImplicitTensor(Protocol):
     """A tensor that `cp` can factorize without ever seeing its entries.
 

@@ -1,0 +1,1 @@
+"""Community detection: partitions and mixed memberships from the moments of a graph."""

@@ -1,0 +1,153 @@
+"""Nodes as points: the leading eigenvectors of the regularised graph, smoothed on the sphere."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tfjd.applications.communities.network import Network
+from tfjd.arrays import Array
+from tfjd.sparse_rows import SparseRows
+from tfjd.spectrum import leading_eigenpairs, orthonormal, random_start
+from tfjd.tensor.whitened import whitening_pair
+from tfjd.threads import matmul
+
+# The eigensolver filters by a Chebyshev polynomial of this degree, this many times.
+DEGREE = 5
+ROUNDS = 3
+# Spare directions let it converge, and show where the noise begins.
+LEAST_SPARE = 6
+# A sparse graph has many tight little groups, each with an eigenvector of its own. Keeping twice
+# the wanted number, and this many more, leaves room for the large communities.
+ROOM = 32
+# The widths tried in turn when the number of communities is not given.
+AUTO_WIDTHS = (16, 48, 128)
+# Smoothing ends after this many passes, or when the wanted directions hold this share of energy.
+SMOOTHING_PASSES = 20
+CONCENTRATED = 0.95
+
+
+class Spectrum(NamedTuple):
+    """Eigenpairs of (D + τ)^−½ A (D + τ)^−½, and how many stand above its noise.
+
+    With τ = r² − 1 and r² the mean degree, an eigenvalue above 1 / r is a negative one of the Bethe
+    Hessian (r² − 1) − r A + D, which counts communities (Saade, Krzakala and Zdeborová).
+    """
+
+    values: Array
+    vectors: Array
+    n_real: int
+
+
+def spectrum(network: Network, n_communities: int | None, rng: np.random.Generator) -> Spectrum:
+    """Widen the eigenproblem until it reaches the noise, or has all the room that helps."""
+    k = n_communities
+    widths = AUTO_WIDTHS if k is None else (k + LEAST_SPARE, 2 * k + ROOM)
+    for width in widths:
+        found = _filtered_eigenpairs(network.outgoing, min(width, len(network)), rng)
+        if found.n_real <= width - LEAST_SPARE // 2 or width >= len(network):
+            break
+    return found
+
+
+def cohesive_points(network: Network, found: Spectrum, k: int) -> Array:
+    """Return unit rows in k dimensions, in which tightly linked nodes lie close together.
+
+    Averaging each point with its neighbours', and putting it back on the sphere, lets large
+    communities win over little groups, because every node then counts the same.
+    """
+    kept = max(k, found.n_real)
+    points = unit_rows(
+        found.vectors[:, :kept] * np.maximum(found.values[:kept], 1e-2 * found.values[0]) ** 2
+    )
+    for _ in range(SMOOTHING_PASSES):
+        energies, axes = np.linalg.eigh(matmul(points.T, points))
+        if energies[-k:].sum() > CONCENTRATED * energies.sum():
+            break
+        points = network.outgoing.times(
+            points,
+            lambda near, rows, own=points: unit_rows(unit_rows(near) + own[rows]),  # type: ignore[misc]
+        )
+    return unit_rows(matmul(points, axes[:, -k:]))
+
+
+def singular_pairs(
+    network: Network, k: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Return the regularised graph's leading singular values, and its vectors for each side."""
+    left, right = regulariser(network.outgoing), regulariser(network.incoming)
+
+    def forward(block: Array) -> Array:
+        return left * network.outgoing.times(right * block)
+
+    def gram(block: Array) -> Array:
+        return right * network.incoming.times(left * forward(block))
+
+    start = random_start(len(network), k, rng).astype(np.float32)
+    energies, receiving, _ = leading_eigenpairs(gram, start, k, DEGREE * ROUNDS)
+    values = np.sqrt(np.maximum(energies, 1e-6 * energies[0]))
+    return values, forward(receiving) / values, receiving
+
+
+def lowest_eigenvalue(network: Network, top: float, rng: np.random.Generator) -> float:
+    """Estimate the regularised graph's most negative eigenvalue, from above."""
+    scales = regulariser(network.outgoing)
+    krylov = [rng.standard_normal((len(network), 1), np.float32)]
+    for degree in range(2 * DEGREE):  # Chebyshev polynomials keep the vectors independent.
+        image = scales * network.outgoing.times(scales * krylov[-1]) / np.float32(top)
+        krylov.append(2 * image - krylov[-2] if degree else image)
+    basis = np.hstack(krylov).astype(np.float64)
+    overlaps = matmul(basis.T, basis)
+    # x T_j = (T_j+1 + T_j−1) / 2 gives the operator in this basis with no further products.
+    steps = np.arange(len(krylov) - 1)
+    operator = (overlaps[:-1, steps + 1] + overlaps[:-1, np.abs(steps - 1)]) / 2
+    whitener = whitening_pair(overlaps[:-1, :-1])[0]
+    return top * float(np.linalg.eigvalsh(whitener @ operator @ whitener)[0])
+
+
+def noise_level(rows: SparseRows) -> float:
+    """Return 1 / r, the edge of the noise in the regularised graph's spectrum."""
+    return float(max(rows.sums[rows.sums > 0].mean(), 2) ** -0.5)
+
+
+def regulariser(rows: SparseRows) -> Array:
+    return (rows.sums[:, None] + np.float32(noise_level(rows) ** -2 - 1)) ** -0.5
+
+
+def unit_rows(points: Array) -> Array:
+    return points / (np.sqrt(np.einsum("ij,ij->i", points, points))[:, None] + np.float32(1e-30))
+
+
+def _filtered_eigenpairs(rows: SparseRows, width: int, rng: np.random.Generator) -> Spectrum:
+    """Block iteration that damps all eigenvalues below the block's lowest, negative ones too."""
+    scales = regulariser(rows)
+
+    def times(block: Array) -> Array:
+        return rows.times(scales * block, lambda product, part: scales[part] * product)
+
+    block = rng.standard_normal((len(scales), width), np.float32)
+    # The mean of D / (D + τ) over a node's edges bounds the spectrum closely enough.
+    bottom, cut = (
+        -float(np.sqrt((rows.times(scales**2)[:, 0] * scales[:, 0] ** 2 * rows.sums).max())),
+        0.0,
+    )
+    bottom = max(bottom, -1.0)
+    image = times(block)
+    for _ in range(ROUNDS):
+        centre, radius = (cut + bottom) / 2, (cut - bottom) / 2
+        previous, block = block, (image - centre * block) / radius
+        for _ in range(DEGREE - 1):
+            previous, block = (
+                block,
+                rows.times(
+                    scales * block,
+                    lambda product, part, a=block, b=previous, c=centre, r=radius: (  # type: ignore[misc]
+                        (scales[part] * product - c * a[part]) * (2 / r) - b[part]
+                    ),
+                ),
+            )
+        block = orthonormal(block)
+        image = times(block)
+        values, rotation = np.linalg.eigh(matmul(block.T, image))
+        block, image = matmul(block, rotation[:, ::-1]), matmul(image, rotation[:, ::-1])
+        cut = max(float(values[0]), 0.0)
+    return Spectrum(values[::-1], block, int((values > noise_level(rows)).sum()))

@@ -1,0 +1,1 @@
+"""Topic models: the moments of latent Dirichlet allocation, factorized and then refined."""

@@ -1,0 +1,101 @@
+"""What two halves of a corpus agree on: how many topics there are, and how reliable each is."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tfjd.applications.topics import em
+from tfjd.applications.topics.corpus import Corpus, Sums
+from tfjd.applications.topics.moments import PASSES, Moments, document_weights, pair_product
+from tfjd.arrays import TINY, Array, Flags
+from tfjd.spectrum import leading_eigenpairs, random_start
+
+# The numbers of directions to examine, one after the other, until they outnumber the topics.
+EXAMINED = (32, 128)
+# A direction is real if its held-out eigenvalue is this many standard errors above zero.
+SIGNIFICANT = 4.0
+# The last topic is clear if its eigenvalue is this many times the next.
+CLEAR_GAP = 3.0
+# In real text directions fade slowly. Count those with this share of the strongest few.
+STRONG = 0.3
+# Enough for each half to move away from the shared start.
+HALF_PASSES = 6
+
+
+def count_topics(moments: Moments, most: int, rng: np.random.Generator) -> int:
+    """Count the second moment's directions, found in one half, that hold in the other half too."""
+    keys = rng.random(len(moments.mean))
+    for examined in EXAMINED:
+        values, errors = _held_out_eigenvalues(moments, keys, min(examined, most), rng)
+        is_real = values > SIGNIFICANT * errors
+        real, rest = values[is_real], values[~is_real]
+        if len(real) <= 1 or (len(rest) > 0 and real[-1] > CLEAR_GAP * rest[0]):
+            return max(len(real), 1)
+        # The first direction is only the mean.
+        strong = 1 + int((real[1:] > STRONG * real[1:4].mean()).sum())
+        if strong < 0.75 * len(values) or examined >= most:
+            break
+    return strong
+
+
+def reliability(
+    corpus: Corpus, topics: em.Topics, smoothing: float, rng: np.random.Generator
+) -> Array:
+    """Return one minus each topic's total variation distance from its refit on half the corpus.
+
+    An estimate from half the data differs from the whole's as much as that does from the truth.
+    """
+    keys = rng.random(corpus.n_words)
+    whole = em.word_probabilities(topics.counts, smoothing)
+    halves = np.vstack([whole, whole])
+    for _ in range(HALF_PASSES):
+        (counts,) = corpus.advance(_expect_in_halves, keys, halves, topics.prior)
+        halves = np.vstack([em.word_probabilities(c, smoothing / 2) for c in np.split(counts, 2)])
+    distances = np.abs(halves.reshape(2, *whole.shape) - whole).sum(axis=1, dtype=np.float64) / 2
+    # A topic that neither half uses agrees with itself only through the smoothing.
+    used = counts.sum(axis=0) / (counts.sum(axis=0) + smoothing * len(whole))
+    return np.clip(np.minimum(1 - distances.mean(axis=0), 2 * used), 0, 1)
+
+
+def _in_first_half(chunk: csr_array, keys: Array) -> Flags:
+    """Halve the documents by a hash of their words, so that order and chunking do not matter."""
+    return (chunk @ keys) % 1 < 0.5
+
+
+def _expect_in_halves(
+    chunk: csr_array, state: Array | None, keys: Array, probabilities: Array, prior: Array
+) -> tuple[Array, Sums]:
+    """Give the second half a vocabulary of its own, so that one pass fits both."""
+    shifts = np.repeat(~_in_first_half(chunk, keys), np.diff(chunk.indptr)) * np.int32(len(keys))
+    shape = chunk.shape[0], 2 * len(keys)
+    doubled = csr_array((chunk.data, chunk.indices + shifts, chunk.indptr), shape=shape)
+    state, counts = em.expected_counts(doubled, state, probabilities, prior)
+    return state, (counts,)
+
+
+def _held_out_eigenvalues(
+    moments: Moments, keys: Array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the first half's eigenvalues as the second half measures them, and their errors."""
+    scales = moments.scales(-0.5)
+
+    def times(block: Array) -> Array:
+        return (
+            scales * moments.corpus.sum(_first_half_product, keys, moments.cap, scales * block)[0]
+        )
+
+    vectors = leading_eigenpairs(times, random_start(len(scales), count, rng), count, PASSES)[1]
+    sums, squares = moments.corpus.sum(_second_half_sums, keys, moments.cap, scales * vectors)
+    order = np.argsort(-sums)
+    return sums[order], np.sqrt(squares[order]) + TINY
+
+
+def _first_half_product(chunk: csr_array, keys: Array, cap: float, block: Array) -> Sums:
+    half = chunk[_in_first_half(chunk, keys)]
+    repeats = half.T @ document_weights(half, cap, 2)
+    return (pair_product(half, cap, block)[0] - repeats[:, None] * block,)
+
+
+def _second_half_sums(chunk: csr_array, keys: Array, cap: float, vectors: Array) -> Sums:
+    half = chunk[~_in_first_half(chunk, keys)]
+    terms = document_weights(half, cap, 2)[:, None] * ((half @ vectors) ** 2 - half @ vectors**2)
+    return terms.sum(axis=0), (terms**2).sum(axis=0)
