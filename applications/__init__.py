@@ -6,14 +6,37 @@ from tfjd.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tfjd.applications.communities.model import CommunityModel, find_communities
+    from tfjd.applications.latent.crowd import DawidSkene
+    from tfjd.applications.latent.gaussian import SphericalGaussianMixture
+    from tfjd.applications.latent.hmm import HiddenMarkovModel
+    from tfjd.applications.latent.multiview import MultiViewMixture
+    from tfjd.applications.loading import load_model
+    from tfjd.applications.separation import JADE, SOBI
     from tfjd.applications.topics.model import TopicModel
 
-__all__ = ["CommunityModel", "TopicModel", "find_communities"]
+__all__ = [
+    "JADE",
+    "SOBI",
+    "CommunityModel",
+    "DawidSkene",
+    "HiddenMarkovModel",
+    "MultiViewMixture",
+    "SphericalGaussianMixture",
+    "TopicModel",
+    "find_communities",
+    "load_model",
+]
 
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "tfjd.applications.communities.model": ["CommunityModel", "find_communities"],
+        "tfjd.applications.latent.crowd": ["DawidSkene"],
+        "tfjd.applications.latent.gaussian": ["SphericalGaussianMixture"],
+        "tfjd.applications.latent.hmm": ["HiddenMarkovModel"],
+        "tfjd.applications.latent.multiview": ["MultiViewMixture"],
+        "tfjd.applications.loading": ["load_model"],
+        "tfjd.applications.separation": ["JADE", "SOBI"],
         "tfjd.applications.topics.model": ["TopicModel"],
     },
 )

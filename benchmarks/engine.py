@@ -4,18 +4,16 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from pyriemann.geometry.ajd import rjd, uwedge
 from qndiag import qndiag
-from threadpoolctl import threadpool_limits
 
 import tfjd
 from benchmarks import harness
-from benchmarks.harness import geometric_mean, print_header, print_row, timed
+from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
 from tfjd.arrays import Array
 from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_matrices
@@ -27,11 +25,8 @@ from tfjd.threads import own_threads
 SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
 
 
-def with_best_threads(peer: Callable[[], Array]) -> tuple[float, Array]:
-    """Time a peer with one BLAS thread and with all, and give it the better of the two."""
-    with threadpool_limits(1):
-        single = timed(peer)
-    return min(single, timed(peer), key=lambda outcome: outcome[0])
+def load_eeg(data: Path) -> Array:
+    return np.load(data / "signals/eeg_motor_imagery_cov/covs.npz")["covs"]
 
 
 def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:
@@ -39,7 +34,7 @@ def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:
     return float((transformed**2 * (1 - np.eye(len(diagonalizer)))).sum())
 
 
-def orthogonal(eeg: Array | None) -> None:
+def orthogonal(data: Path | None) -> None:
     cases = {
         f"{n} of {d}×{d}, noise {noise}": planted_matrices(
             n, d, orthogonal=True, noise=noise
@@ -47,8 +42,8 @@ def orthogonal(eeg: Array | None) -> None:
         for d, n in SIZES
         for noise in (0.01, 0.5)
     }
-    if eeg is not None:
-        cases["EEG, 576 of 22×22"] = eeg
+    if data:
+        cases["EEG, 576 of 22×22"] = load_eeg(data)
     print_header("orthogonal", "tfjd ms", "rjd ms", "speed-up", "loss / rjd's")
     ratios = []
     for name, matrices in cases.items():
@@ -89,7 +84,10 @@ def non_orthogonal() -> None:
     print_row("geometric mean", "", "", "", geometric_mean(ratios), "", "", "")
 
 
-def real_non_orthogonal(eeg: Array) -> None:
+def real_non_orthogonal(data: Path | None) -> None:
+    if not data:
+        return
+    eeg = load_eeg(data)
     print_header("non-orthogonal, EEG", "ms", "off-diagonal share, rows balanced")
     for name, (seconds, rows) in {
         "tfjd": timed(lambda: tfjd.joint_diagonalize(eeg).diagonalizer),
@@ -151,17 +149,6 @@ def compilation() -> None:
         print_row("orthogonal" if is_orthogonal else "non-orthogonal", *times)
 
 
-def main(data: Path | None) -> None:
-    eeg = np.load(data / "signals/eeg_motor_imagery_cov/covs.npz")["covs"] if data else None
-    harness.print_machine("pyriemann", "qndiag")
-    compilation()
-    orthogonal(eeg)
-    non_orthogonal()
-    if eeg is not None:
-        real_non_orthogonal(eeg)
-    low_rank()
-    kernel_rates()
-
-
 if __name__ == "__main__":
-    main(harness.data_folder(__doc__))
+    tables = compilation, orthogonal, non_orthogonal, real_non_orthogonal, low_rank, kernel_rates
+    harness.main(__doc__, ["pyriemann", "qndiag"], *tables)

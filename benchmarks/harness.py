@@ -1,6 +1,7 @@
 """Timing, memory and tables, the same way for every benchmark."""
 
 import argparse
+import inspect
 import platform
 import time
 import tracemalloc
@@ -11,33 +12,47 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 Result = TypeVar("Result")
 
 # A call is repeated until this much time has gone by, and its best time counts.
-SECONDS_PER_CASE = 1.5
+SECONDS_PER_CASE = 0.6
+SLOW = 5.0
 # BLAS threads spin for a moment after a call, and would slow whatever is timed next.
 PAUSE = 0.2
 
 
-def data_folder(description: str | None) -> Path | None:
-    """Parse the command line, and return the folder of real data sets if one is given."""
+def main(description: str | None, peers: list[str], *tables: Callable[..., None]) -> None:
+    """Print the tables that the command line names. One with a parameter gets the data folder."""
+    by_name = {table.__name__: table for table in tables}
     parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--data", type=Path, help="the folder of real data sets")
-    return parser.parse_args().data
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    print_machine(*peers)
+    for table in map(by_name.__getitem__, arguments.tables or by_name):
+        table(*[arguments.data][: len(inspect.signature(table).parameters)])
 
 
 def timed(call: Callable[[], Result]) -> tuple[float, Result]:
-    """Return the best time of a call, and its result. Warnings are silenced for all alike."""
+    """Return the best time of a call, and its result."""
     time.sleep(PAUSE)
     times: list[float] = []
-    with warnings.catch_warnings(action="ignore"):
-        while sum(times) < SECONDS_PER_CASE:
-            start = time.perf_counter()
-            result = call()
-            times.append(time.perf_counter() - start)
+    # A call of a few seconds runs twice, because its first run may have compiled something.
+    while sum(times) < SECONDS_PER_CASE or (len(times) == 1 and times[0] < SLOW):
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def with_best_threads(peer: Callable[[], Result]) -> tuple[float, Result]:
+    """Time a peer with one BLAS thread and with all, and give it the better of the two."""
+    with threadpool_limits(1):
+        single = timed(peer)
+    return min(single, timed(peer), key=lambda outcome: outcome[0])
 
 
 def peak_bytes(call: Callable[[], object]) -> int:

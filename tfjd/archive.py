@@ -40,7 +40,7 @@ def read_archive(path: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
     """Return the kind of model in a file, and its content."""
     try:
         with zipfile.ZipFile(path) as archive:
-            check_expansion(archive)
+            limits.check_archive(archive)
             manifest = json.loads(archive.read(MANIFEST))
             if manifest["format"] != FORMAT:
                 raise KeyError("format")
@@ -61,24 +61,23 @@ def read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
         return read_npy(entry, archive.getinfo(name).file_size)
 
 
-def read_npy(stream: Any, n_bytes: int) -> np.ndarray:
-    """Read one array, having checked that the file is as long as its header claims."""
+def read_header(stream: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
     formats = np.lib.format
     is_first = formats.read_magic(stream) == (1, 0)
-    shape, _, dtype = (
-        formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
-    )(stream)
+    read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    return shape, dtype
+
+
+def read_npy(stream: Any, n_bytes: int) -> np.ndarray:
+    """Read one array, having checked that the file is as long as its header claims."""
+    shape, dtype = read_header(stream)
     if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which tfjd never loads")
+        raise ValueError("it holds pickled objects, which tfjd never loads.")
     if prod(shape) * dtype.itemsize > n_bytes:
-        raise ValueError(f"its header claims shape {shape}, but it has only {n_bytes} bytes")
+        raise ValueError(f"its header claims shape {shape}, but it has only {n_bytes} bytes.")
     stream.seek(0)
-    return formats.read_array(stream, allow_pickle=False)
-
-
-def check_expansion(archive: zipfile.ZipFile) -> None:
-    entries = archive.infolist()
-    limits.check_expansion(sum(e.compress_size for e in entries), sum(e.file_size for e in entries))
+    return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def _encode(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -9,6 +9,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
+# A loop that both sums and stores is vectorised or not by its arrays' addresses, which changes the
+# sum's rounding from run to run: keep the two in separate loops.
 OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 _unregistered: list[Callable[..., object]] = []
@@ -35,7 +37,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         while _unregistered:
             numba.extending.register_jitable(**OPTIONS)(_unregistered.pop())
         try:
-            return numba.njit(function, cache=True, **OPTIONS)
+            return numba.njit(function, cache=True, no_cfunc_wrapper=True, **OPTIONS)
         except RuntimeError:  # No cache folder is writable.
             return numba.njit(function, **OPTIONS)
 

@@ -1,6 +1,7 @@
 """Sizes that are refused before anything is allocated. Each is far above real use."""
 
 import os
+from zipfile import ZipFile
 
 # Text compresses about tenfold, and a sparse array a few hundredfold. Deflate's limit is 1,032.
 LARGEST_EXPANSION = 500
@@ -17,6 +18,11 @@ def check_expansion(n_compressed: int, n_expanded: int) -> None:
             "decompress it first."
         )
     check_memory(n_expanded, "its content")
+
+
+def check_archive(archive: ZipFile) -> None:
+    entries = archive.infolist()
+    check_expansion(sum(e.compress_size for e in entries), sum(e.file_size for e in entries))
 
 
 def check_side(length: int, things: str) -> None:

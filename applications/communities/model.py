@@ -26,10 +26,10 @@ WORKING_BYTES = 48
 class CommunityModel(Estimator):
     """A partition of a graph's nodes, and their mixed memberships in the same communities.
 
-    The graph is a networkx graph or an adjacency matrix, dense or sparse. Repeated edges add up and
-    self-loops are ignored. An asymmetric matrix is a directed graph, and a rectangular one is a
-    bipartite graph of its rows and then its columns. Nodes of small components join the largest
-    community, with the communities' sizes as memberships and a confidence of zero.
+    The graph is a networkx graph, what `read_graph` returns, or an adjacency matrix. Repeated edges
+    add up and self-loops are ignored. An asymmetric matrix is a directed graph, and a rectangular
+    one is a bipartite graph of its rows and then its columns. Nodes of small components join the
+    largest community, with the communities' sizes as memberships and a confidence of zero.
 
     Parameters
     ----------

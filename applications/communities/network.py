@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tfjd import checks
 from tfjd.arrays import Array, Flags
+from tfjd.datasets.graphs import Graph
 from tfjd.sparse_rows import SparseRows
 
 # A component is small if it has under this share of the nodes of a typical community.
@@ -40,6 +41,9 @@ class Network:
     def undirected(self) -> "Network":
         return Network(self.weights + self.weights.T, False) if self.directed else self
 
+    def unweighted(self) -> "Network":
+        return Network((self.weights > 0).astype(np.float32), self.directed, self.bipartite)
+
     def main_part(self, n_communities: int) -> Flags:
         """Flag the nodes of the components that are large enough to hold a community."""
         # On a symmetric matrix the strong components are the same, and need no transpose.
@@ -61,7 +65,9 @@ def checked_network(graph: Any, weight: str | None) -> tuple[list[Hashable], Net
         nodes, weights, sides = _from_networkx(graph, weight)
         directed = graph.is_directed()
     else:
-        nodes, weights, sides = _from_matrix(graph)
+        is_read = isinstance(graph, Graph)
+        nodes, weights, sides = _from_matrix(graph.adjacency if is_read else graph)
+        nodes = list(graph.nodes) if is_read else nodes
         directed = sides is None and not _is_symmetric(weights)
     if weights.nnz and weights.data.min() < 0:
         entries = weights.tocoo()

@@ -30,6 +30,13 @@ def find_partition(
     undirected = network.undirected
     found = embedding.spectrum(undirected, n_communities, rng)
     k = n_communities or max(found.n_real, 1)
+    # Very uneven weights drown what the bare pattern of edges shows.
+    if (
+        n_communities is None
+        and np.ptp(undirected.weights.data) > 0
+        and (bare := embedding.spectrum(undirected.unweighted(), None, rng).n_real) > k
+    ):
+        found, k = embedding.spectrum(undirected, bare, rng), bare
     points = embedding.cohesive_points(undirected, found, k)
     beliefs = _beliefs(matmul(points, cluster_directions(points, rng).astype(np.float32)))
     if refine:
@@ -38,7 +45,7 @@ def find_partition(
             beliefs = block_model.join_parts(undirected, beliefs)
 
     # In an undirected graph, only a strong negative eigenvalue makes a second look worthwhile.
-    is_settled = not network.directed and found.n_real >= k > 1
+    is_settled = not network.directed and k > 1 and (found.n_real >= k or n_communities is None)
     if (
         is_settled
         and -embedding.lowest_eigenvalue(network, found.values[0], rng) < found.values[k - 1]

@@ -178,8 +178,12 @@ def assign_tokens(
     are added to `counts`, and its probability is written to `predicted`, unless those are empty.
     """
     k, zero, one = len(prior), np.float32(0), np.float32(1)
-    alpha, theta, found = prior.copy(), np.empty(k, np.float32), np.empty(k, np.float32)
-    shares, scales = np.empty((STAGED, k), np.float32), np.empty(STAGED, np.float32)
+    # Compiled loops round differently on arrays that happen to lie close, so fix where these lie.
+    space = np.empty((2 * STAGED, k), np.float32)
+    alpha, theta, found, shares = space[0], space[1], space[2], space[STAGED:]
+    scales = np.empty(STAGED, np.float32)
+    for t in range(k):
+        alpha[t] = prior[t]
     document = n_done = 0
     while document < len(state):
         for t in range(k):

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
+from tfjd import limits
 from tfjd.applications.topics import em
 from tfjd.applications.topics.corpus import Corpus, Sums
 from tfjd.applications.topics.halves import count_topics
@@ -43,6 +44,8 @@ def topics_from_moments(
             f"documents with words (n_samples = {census.n_documents}) and {n_used} words in use "
             f"(n_features = {n_used}). Ask for fewer topics, or add documents."
         )
+    n_bytes = 100.0 * (n_topics or 1) * (corpus.n_words + 20 * (n_topics or 1))
+    limits.check_memory(n_bytes, f"{n_topics} topics of {corpus.n_words:,} words", "Ask for fewer.")
     n_tokens = census.word_counts.sum()
     moments = Moments.of(corpus, n_tokens / census.n_documents)
     n_topics = n_topics or count_topics(moments, min(census.n_documents, n_used), rng)

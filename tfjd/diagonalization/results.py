@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tfjd.archive import write_archive
 from tfjd.arrays import Array, Flags
 from tfjd.columns import canonical_signs, extend_columns
 from tfjd.diagonalization.identifiability import TIED, confusable_pairs, separations
@@ -99,17 +102,35 @@ def _left_inverse(factors: Array) -> Array:
     return np.linalg.pinv(factors)
 
 
+class _Recorded(NamedTuple):
+    """What a saved result keeps of its `Fit`."""
+
+    loss: float
+    errors: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class _Result:
     weights: Array
     n_iter: int
     converged: bool
-    _fit: Fit
+    _fit: Fit | _Recorded
 
     @property
     def loss(self) -> float:
         """The share of the diagonalized matrices' sum of squares that lies off the diagonal."""
         return self._fit.loss
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result to one file, which `tfjd.applications.load_model` reads."""
+        public = {name: value for name, value in vars(self).items() if name != "_fit"}
+        content = {**public, "loss": self.loss, "errors": self._fit.errors}
+        write_archive(path, type(self).__name__, content)
+
+    @classmethod
+    def _restored(cls, content: dict[str, Any]) -> Self:
+        recorded = _Recorded(content.pop("loss"), content.pop("errors"))
+        return cls(**content, _fit=recorded)
 
     def __repr__(self) -> str:
         n_matrices, rank = self.weights.shape

@@ -1,12 +1,13 @@
 """The tensor layer's entry point."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfjd import checks
+from tfjd import checks, limits
 from tfjd.alerts import warn, warn_not_converged
 from tfjd.arrays import Seed
 from tfjd.diagonalization.identifiability import warn_spare
@@ -112,7 +113,11 @@ def _check_rank(rank: int, shape: tuple[int, ...], plan: Plan) -> None:
             f"rank is {rank}, but a side of length {min(shape)} holds at most that many "
             "orthogonal components."
         )
-    most = int(np.prod(sorted(shape)[:-1], dtype=object))
+    # The model, its Gram matrices in pairs, and a core of twice the rank, each several times over.
+    core = prod(sorted(min(d, 2 * rank) for d in shape)[-3:])
+    n_numbers = 12 * rank * sum(shape) + (len(shape) + 4) ** 2 * rank**2 + 3 * core
+    limits.check_memory(8.0 * n_numbers, f"Rank {rank:,}", "Ask for a lower one.")
+    most = prod(sorted(shape)[:-1])
     if rank > most:
         raise ValueError(f"rank is {rank}, but no tensor of shape {shape} has a rank above {most}.")
 

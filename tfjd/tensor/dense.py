@@ -193,6 +193,7 @@ def scan_slices(
                 a, source, on_a = model[r, start + i], along_c[r, i * n_j :], 0.0
                 for j in range(n_j):
                     on_a += source[j] * b[j]
+                for j in range(n_j):
                     on_b[j] += source[j] * a
                 total[r, start + i] = on_a
             for k in range(n_k):

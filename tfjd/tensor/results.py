@@ -1,12 +1,14 @@
 """The fitted model that `cp` returns."""
 
 from functools import cached_property
-from typing import Any
+from os import PathLike
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from tensorly.cp_tensor import CPTensor
 
+from tfjd.archive import write_archive
 from tfjd.arrays import EPSILON, Array
 from tfjd.columns import extend_columns
 from tfjd.diagonalization.sensitivity import LARGEST_ERROR
@@ -19,6 +21,16 @@ from tfjd.tensor.protocol import Tensor
 from tfjd.tensor.residual import noise_variance
 from tfjd.tensor.scores import scores
 from tfjd.threads import own_threads
+
+SAVED = (
+    "weights",
+    "factors",
+    "relative_error",
+    "converged",
+    "n_iter",
+    "n_projected",
+    "factor_errors",
+)
 
 
 class CPModel(CPTensor):
@@ -111,6 +123,19 @@ class CPModel(CPTensor):
         fitted = self.weights != 0
         units = [factor[:, fitted] for factor in self.factors]
         return diagnostics.core_consistency(checked, self.weights[fitted] / unit, units)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to one file, which `tfjd.applications.load_model` reads."""
+        content = {name: getattr(self, name) for name in SAVED}
+        write_archive(path, type(self).__name__, {**content, "nonnegative": self._nonnegative})
+
+    @classmethod
+    def _restored(cls, content: dict[str, Any]) -> Self:
+        model = cls.__new__(cls)
+        CPTensor.__init__(model, (content["weights"], content["factors"]))
+        model._nonnegative = content.pop("nonnegative")
+        vars(model).update(content)
+        return model
 
     def _checked(
         self, tensor: Any, mask: ArrayLike | None, free_mode: int | None = None

@@ -44,12 +44,18 @@ def orthogonal_factors(third: Array, whitener: Array, rng: np.random.Generator) 
     rank = len(third)
     last = whitener if third.shape[2] == rank else np.eye(third.shape[2])
     core = Dense(third).multiply([whitener, whitener, last])
+    return _orthogonal_sides(core + core.transpose(1, 0, 2), (0, 1), rng)[0]
+
+
+def _orthogonal_sides(core: Array, tied: tuple[int, ...], rng: np.random.Generator) -> list[Array]:
+    """Return the factors of the first two modes, which are the engine's rows and columns."""
+    rank = len(core)
     if np.vdot(core, core) < TINY:
-        return np.eye(rank)
+        return [np.eye(rank)] * 2
     # Orthonormal directions make the plug-in projections a mere rotation of the first ones.
-    plan = Plan(rng, (0, 1), orthogonal=True, plug_in=False, refine=False, limits=LIMITS)
-    factors = factorize_by_projections(core + core.transpose(1, 0, 2), rank, plan)[0]
-    return extend_columns(nearest_orthonormal(factors), rank)
+    plan = Plan(rng, tied, orthogonal=True, plug_in=False, refine=False, limits=LIMITS)
+    sides = factorize_by_projections(core, rank, plan)[:2]
+    return [extend_columns(nearest_orthonormal(side), rank) for side in sides]
 
 
 def cluster_directions(points: Array, rng: np.random.Generator) -> Array:
@@ -65,11 +71,8 @@ def paired_directions(first: Array, second: Array, rng: np.random.Generator) -> 
     """As `cluster_directions`, for samples with two views; the results' columns correspond."""
     pairs = [whitening_pair(matmul(view.T, view).astype(np.float64)) for view in (first, second)]
     x, y = (matmul(view, pair[0]) for view, pair in zip((first, second), pairs, strict=True))
-    rank = x.shape[1]
-    core = sum_of_products(x, y, matmul(x, slice_directions(rank, rng)))
-    # The engine's rows and columns are the first two modes, as neither is shorter than the third.
-    plan = Plan(rng, orthogonal=True, plug_in=False, refine=False, limits=LIMITS)
-    sides = [extend_columns(side, rank) for side in factorize_by_projections(core, rank, plan)[:2]]
+    core = sum_of_products(x, y, matmul(x, slice_directions(x.shape[1], rng)))
+    sides = _orthogonal_sides(core, (), rng)
     own, theirs = (
         root @ side * _skew(view, side)
         for (_, root), side, view in zip(pairs, sides, (x, y), strict=True)

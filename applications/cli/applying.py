@@ -1,0 +1,145 @@
+"""`tfjd apply`: a saved model on new data."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tfjd import checks, datasets
+from tfjd.applications import load_model
+from tfjd.applications.cli.fits import densified
+from tfjd.applications.reports.folder import MODEL
+from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
+from tfjd.datasets.files import note
+
+
+class Input(NamedTuple):
+    file: str
+    dialect: Any
+    column: str | None
+    vocabulary: Path | None
+    weight: str | None
+    key: str | None
+    absent: Any
+    columns: list[str] | None
+
+
+def apply_model(path: Path, given: Input) -> Result:
+    model = load_model(path / MODEL if path.is_dir() else path)
+    if (kind := type(model).__name__) not in APPLIERS:
+        raise ValueError(f"A {kind} has no command; open it in Python with load_model.")
+    things, applier = APPLIERS[kind]
+    header, lazy_rows = applier(model, given)
+    sheet = Sheet(header, rows := list(lazy_rows))
+    json = {f"n_{things}": len(rows), "columns": header, "rows": rows}
+    return Result(f"{kind} applied", f"{len(rows):,} {things}", sheet, json, {things: sheet}.copy)
+
+
+def _documents(model: Any, given: Input) -> Sheet:
+    from tfjd.applications.reports.topics import mixtures_sheet
+
+    documents = datasets.read_documents(
+        given.file, column=given.column, vocabulary=given.vocabulary, **given.dialect
+    )
+    if (counts := documents.counts) is None:
+        return mixtures_sheet(documents, model.transform(documents.texts))
+    columns = np.arange(counts.shape[1])
+    if documents.vocabulary and model.vocabulary_ is not None:
+        known = {word: column for column, word in enumerate(model.vocabulary_)}
+        columns = np.array([known.get(word, -1) for word in documents.vocabulary])
+    elif counts.shape[1] > model.n_features_in_:
+        raise ValueError(
+            f"The file has more than the model's {model.n_features_in_} words. See --vocabulary."
+        )
+    kept = np.flatnonzero(columns >= 0)
+    moves = csr_array(
+        (np.ones(len(kept)), (kept, columns[kept])), (len(columns), model.n_features_in_)
+    )
+    return mixtures_sheet(documents, model.transform(counts @ moves))
+
+
+def _nodes(model: Any, given: Input) -> Sheet:
+    """Place the nodes that the model does not know, by their edges to those that it does."""
+    graph = datasets.read_graph(given.file, directed=False, weight=given.weight, **given.dialect)
+    known = {str(node): node for node in model.nodes_}
+    new = [row for row, name in enumerate(graph.nodes) if name not in known]
+    if not new:
+        raise ValueError(
+            "The model already knows every node of this graph, so none is to be placed."
+        )
+    neighbours = [
+        {
+            known[name]: w
+            for column, w in zip(row.indices, row.data, strict=True)
+            if (name := graph.nodes[column]) in known
+        }
+        for row in (graph.adjacency[[index]] for index in new)
+    ]
+    if n_apart := sum(not near for near in neighbours):
+        note(f"{n_apart} new nodes have no edge to a known one, so they get the prior.")
+    memberships = model.transform(neighbours)
+    header, rows = matrix_sheet(
+        "node", (graph.nodes[row] for row in new), "membership", memberships
+    )
+    labels = memberships.argmax(axis=1).tolist()
+    return Sheet([*header, "community"], ([*row, c] for row, c in zip(rows, labels, strict=True)))
+
+
+def _scores(model: Any, given: Input) -> Sheet:
+    tensor = datasets.read_tensor(given.file, key=given.key, absent=given.absent, **given.dialect)
+    differing = [
+        n
+        for n, sides in enumerate(zip(model.shape, tensor.array.shape, strict=False))
+        if len(set(sides)) > 1
+    ]
+    scores = model.transform(tensor.array, mode := differing[0] if differing else 0)
+    return matrix_sheet(
+        tensor.modes[mode], tensor.labels[mode] or range(len(scores)), "component", scores
+    )
+
+
+def _weights(fit: Any, given: Input) -> Sheet:
+    matrices = densified(datasets.read_tensor(given.file, key=given.key, **given.dialect))
+    sides = (
+        ["diagonalizer"] * 2
+        if hasattr(fit, "factors")
+        else ["left_diagonalizer", "right_diagonalizer"]
+    )
+    left, right = (getattr(fit, side) for side in sides)
+    array = checks.finite_array(matrices.array, "matrices", ("n_matrices", "d1", "d2"))
+    if array.shape[1:] != (expected := (left.shape[1], right.shape[1])):
+        raise ValueError(f"The model needs matrices of shape {expected}, not {array.shape[1:]}.")
+    weights = np.einsum("ri,lir->lr", left, array @ right.T)
+    return matrix_sheet("matrix", matrices.labels[0] or range(len(weights)), "component", weights)
+
+
+def _tasks(model: Any, given: Input) -> Sheet:
+    from tfjd.applications.reports.crowd import tasks_sheet
+
+    votes = datasets.read_votes(given.file, columns=given.columns, **given.dialect)
+    # A file holds text, but a model that was fitted in Python may know numbers.
+    model.workers_, model.classes_ = (
+        names.astype(str) for names in (model.workers_, model.classes_)
+    )
+    return tasks_sheet(model.predict_proba(votes), votes)
+
+
+def _sources(model: Any, given: Input) -> Sheet:
+    from tfjd.applications.reports.sources import samples_sheet
+
+    signals = datasets.read_signals(given.file, key=given.key, **given.dialect)
+    return samples_sheet(signals, model.transform(signals.samples))
+
+
+APPLIERS: dict[str, tuple[str, Callable[[Any, Input], Sheet]]] = {
+    "TopicModel": ("documents", _documents),
+    "CommunityModel": ("nodes", _nodes),
+    "CPModel": ("samples", _scores),
+    "Diagonalization": ("matrices", _weights),
+    "AsymmetricDiagonalization": ("matrices", _weights),
+    "DawidSkene": ("tasks", _tasks),
+    "JADE": ("samples", _sources),
+    "SOBI": ("samples", _sources),
+}

@@ -1,0 +1,49 @@
+"""`tfjd demo`: three kinds of model, on real data that need no download."""
+
+import tempfile
+from collections.abc import Callable
+from multiprocessing import get_context
+from pathlib import Path
+
+import tfjd
+from tfjd.applications.cli import fits
+from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.reports.folder import PAGE
+from tfjd.applications.reports.result import Result
+from tfjd.datasets import examples
+
+
+def run_demo(out: Path | None, overwrite: bool) -> None:
+    folder, graphs = out or Path(tempfile.mkdtemp(prefix="tfjd-demo-")), examples.classic_graphs()
+    parts: dict[str, Callable[[Stage], Result]] = {
+        "topics": lambda stage: fits.topics(
+            examples.standard_library_docstrings(),
+            "Python's standard library docstrings",
+            stage,
+            {"n_components": 12},
+        ),
+        "karate": lambda stage: fits.communities(graphs["karate"], "the karate club", stage, {}),
+        "les-miserables": lambda stage: fits.communities(
+            graphs["les-miserables"], "Les Misérables", stage, {}
+        ),
+        "serology": lambda stage: fits.factors(
+            examples.covid_serology(), "COVID-19 serology", stage, {"rank": "auto"}
+        ),
+    }
+    # While the first parts run, a second process compiles the tensor kernels into their cache.
+    helper = get_context("spawn").Process(target=_compile_tensor_kernels, daemon=True)
+    helper.start()
+    for name, work in parts.items():
+        if name == "serology":
+            helper.join()
+        run(work, folder / name, overwrite, as_json=False)
+        print()
+    print(
+        "Open the reports in a browser:",
+        *(folder.resolve() / name / PAGE for name in parts),
+        sep="\n  ",
+    )
+
+
+def _compile_tensor_kernels() -> None:
+    tfjd.cp(examples.covid_serology().array, 2)

@@ -1,0 +1,62 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+File = Annotated[
+    str, Argument(metavar="FILE", help='A file, gzipped or not, or "-" for standard input.')
+]
+Count = Annotated[str, Option("-k", metavar="N", help="How many to find.")]
+Rank = Annotated[str, Option("--rank", "-k", metavar="N", help="The number of components.")]
+Refine = Annotated[bool, Option(help="Refine what the moments or projections give.")]
+Orthogonal = Annotated[bool, Option("--orthogonal", help="Make the factors orthonormal.")]
+Seed = Annotated[int, Option(help="The seed of every random step.")]
+
+Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The text's encoding, such as cp1251.")
+]
+Separator = Annotated[
+    str | None, Option(metavar="CHAR", help='Between cells; also "tab" or "space".')
+]
+Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark, "." or ",".')]
+Header = Annotated[
+    bool | None, Option("--header/--no-header", help="Whether the first row holds names.")
+]
+Column = Annotated[
+    str | None,
+    Option("--column", "--text-column", metavar="NAME", help="The text column's name or number."),
+]
+Vocabulary = Annotated[Path | None, Option(metavar="FILE", help="The words of a file of counts.")]
+Key = Annotated[
+    str | None, Option(metavar="NAME", help="The array, or the column of values, to read.")
+]
+Absent = Annotated[
+    str | None, Option(metavar="missing|zero", help="What a table's unlisted cells are.")
+]
+Weight = Annotated[
+    str | None, Option(metavar="NAME", help='The column or attribute of weights, or "none".')
+]
+Columns = Annotated[
+    str | None, Option(metavar="TASK,WORKER,LABEL", help="The three columns' names or numbers.")
+]
+
+
+def count(text: str, flag: str) -> Any:
+    """Return a positive number, or "auto"."""
+    if text != "auto" and not (text.isdecimal() and int(text)):
+        raise ValueError(f'{flag} must be a positive integer or "auto", but is {text!r}.')
+    return text if text == "auto" else int(text)
+
+
+def dialect(
+    encoding: str | None, separator: str | None, decimal: str | None, header: bool | None
+) -> Any:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'--decimal must be "." or ",", but is {decimal!r}.')
+    return {"encoding": encoding, "separator": separator, "decimal": decimal, "header": header}

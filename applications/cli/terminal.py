@@ -1,0 +1,90 @@
+"""A command in the terminal: progress, notes and its result, or one message and exit status 1."""
+
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from tfjd.applications.reports.folder import MODEL, PAGE, check_free, write_folder
+from tfjd.applications.reports.result import Result, readable
+
+MOST_ROWS = 60
+
+Stage = Callable[[str], None]
+
+
+def run(work: Callable[[Stage], Result], out: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Run `work`, which calls its argument with the name of each stage that it begins."""
+    errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    progress = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
+    task = progress.add_task("Starting")
+    try:
+        with progress, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if out:
+                check_free(out, [] if overwrite else [MODEL, PAGE])
+            result = work(lambda name: progress.update(task, description=name))
+            notes = [readable(w.message) for w in caught if issubclass(w.category, UserWarning)]
+            notes = list(dict.fromkeys(notes))
+            if out:
+                progress.update(task, description=f"Writing to {out}")
+                write_folder(result, out, overwrite, notes)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        errors.print(f"Error: {readable(_explanation(error))}")
+        raise SystemExit(1) from None
+    for note in notes:
+        errors.print(f"Note: {note}")
+    if as_json:
+        print(json.dumps(_plain(result.json)))
+    else:
+        _show(result)
+    if out:
+        errors.print(f"Written to {out / PAGE if result.model else out}")
+
+
+def _show(result: Result) -> None:
+    rows = list(islice(result.summary.rows, MOST_ROWS + 1))
+    table = Table(box=None, header_style="bold", pad_edge=False)
+    for name, cell in zip(result.summary.header, rows[0], strict=True):
+        is_number = isinstance(cell, int | float)
+        table.add_column(
+            Text(readable(name)), justify="right" if is_number else "left", overflow="fold"
+        )
+    for row in rows[:MOST_ROWS]:
+        table.add_row(*(Text(readable(cell)) for cell in row))
+    # A pipe gets whole lines, and a terminal that cannot show a character gets a stand-in.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
+    console.print(Text(readable(result.title), "bold"), Text(result.facts), "", table, sep="\n")
+    if len(rows) > MOST_ROWS:
+        console.print(f"Only the first {MOST_ROWS} rows are shown; --json and --out give all.")
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Ask for fewer components, or use a smaller file."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
+def _plain(value: Any) -> Any:
+    """Return arrays as lists, and NaN, which JSON lacks, as null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

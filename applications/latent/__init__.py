@@ -1,0 +1,1 @@
+"""Mixtures, crowds and hidden Markov chains: moments for a start, then EM."""

@@ -1,0 +1,83 @@
+"""The step that multi-view models share: each class's mean in three independent views.
+
+Given the class, E[x ∘ y ∘ z] = Σ_c w_c μ_c ∘ ν_c ∘ ξ_c. A constant feature in each view has the
+mean one in every class, which fixes the scale that a CP factor lacks.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from tfjd.arrays import Array
+from tfjd.tensor.dense import Dense
+from tfjd.tensor.factorize import factorize
+from tfjd.tensor.kruskal import normalize
+from tfjd.tensor.moments import sum_of_products
+from tfjd.tensor.plan import Limits, Plan
+
+# Far below the sampling error of a moment.
+LIMITS = Limits(1e-4, 30)
+# A class whose constant feature is smaller than this, in a unit factor, is noise.
+LEAST_CONSTANT = 1e-3
+# No class starts with less than this share of an even split, so that EM can still use it.
+LEAST_SHARE = 0.02
+# Subspace iteration on the cross moments needs few rounds, as it keeps spare directions.
+ROUNDS = 4
+SPARE = 4
+
+
+def class_means(
+    views: Sequence[Any], k: int, rng: np.random.Generator
+) -> tuple[Array, list[Array]]:
+    """Return the classes' weights, and their means, of shape (k, d), in each of three views.
+
+    The views are dense or sparse, and their features should have noise of about the same size.
+    """
+    centres = [np.asarray(view.mean(axis=0)) for view in views]
+    bases = _shared_directions(views, centres, k - 1 + SPARE, rng)
+    ones = np.ones((views[0].shape[0], 1))
+    points = [
+        np.hstack([ones, v @ b - c @ b]) for v, c, b in zip(views, centres, bases, strict=True)
+    ]
+    core = sum_of_products(points[0] / len(ones), points[1], points[2])
+    plan = Plan(rng, limits=LIMITS, challenge=False)
+    weights, units = normalize(factorize(Dense(core), k, plan).model.factors)
+
+    means = []
+    for unit, centre, basis in zip(units, centres, bases, strict=True):
+        constant = np.copysign(np.maximum(np.abs(unit[0]), LEAST_CONSTANT), unit[0])
+        weights = weights * constant
+        found = centre + (basis @ (unit[1:] / constant)).T
+        means.append(np.vstack([found, np.tile(centre, (k - len(found), 1))]))
+    weights = np.maximum(np.r_[weights, np.zeros(k - len(weights))], LEAST_SHARE / k)
+    return weights / weights.sum(), means
+
+
+def in_three_groups(sizes: Sequence[float]) -> list[list[int]]:
+    """Deal views into three groups of about the same total size, each to act as one view."""
+    groups: list[list[int]] = [[], [], []]
+    for view in np.argsort(-np.asarray(sizes), kind="stable"):
+        min(groups, key=lambda group: (sum(sizes[v] for v in group), len(group))).append(int(view))
+    return groups
+
+
+def one_hot(codes: Any, n_codes: int) -> Any:
+    """Return a sparse matrix with a one at each row's code; a negative code has none."""
+    rows = np.flatnonzero(codes >= 0)
+    return scipy.sparse.csr_array((np.ones(len(rows)), (rows, codes[rows])), (len(codes), n_codes))
+
+
+def _shared_directions(
+    views: Sequence[Any], centres: list[Array], width: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return the directions in which each view varies with the others, as its classes do."""
+    bases = [np.linalg.qr(rng.standard_normal((len(c), min(width, len(c))))).Q for c in centres]
+    for own in ROUNDS * [v for v in range(3) if len(centres[v]) > width]:
+        others = np.hstack(
+            [views[v] @ bases[v] - centres[v] @ bases[v] for v in range(3) if v != own]
+        )
+        cross = views[own].T @ others
+        bases[own] = np.linalg.svd(cross, full_matrices=False).U[:, :width]
+    return bases

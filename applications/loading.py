@@ -1,0 +1,26 @@
+"""Reading a saved model of any kind."""
+
+from os import PathLike
+from typing import Any
+
+import tfjd
+import tfjd.applications
+from tfjd.archive import read_archive
+
+ESTIMATORS = (
+    *("TopicModel", "CommunityModel", "MultiViewMixture", "DawidSkene"),
+    *("SphericalGaussianMixture", "HiddenMarkovModel", "JADE", "SOBI"),
+)
+RESULTS = ("CPModel", "Diagonalization", "AsymmetricDiagonalization")
+
+
+def load_model(path: str | PathLike[str]) -> Any:
+    """Return the estimator, `CPModel` or diagonalization that `save` wrote to a file."""
+    kind, content = read_archive(path)
+    if kind in RESULTS:
+        return getattr(tfjd, kind)._restored(content)
+    if kind not in ESTIMATORS:
+        raise ValueError(f"{path} holds a {kind}, which this tfjd does not know. Upgrade tfjd.")
+    model = getattr(tfjd.applications, kind)(**content["parameters"])
+    vars(model).update(content["fitted"])
+    return model

@@ -1,0 +1,192 @@
+"""The reports' plots. Each draws on the matplotlib axes `ax`, or the current, and returns them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from tfjd.applications.communities.network import checked_network
+from tfjd.arrays import Array
+
+__all__ = [
+    "plot_communities",
+    "plot_connectivity",
+    "plot_factors",
+    "plot_sources",
+    "plot_topic",
+    "plot_weights",
+    "plot_workers",
+]
+
+# A larger graph is drawn with one disc for each community.
+MOST_NODES = 400
+MOST_NAMES = 40
+COLOURS = [colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
+
+
+def plot_topic(model: Any, topic: int, n_words: int = 10, *, ax: Axes | None = None) -> Axes:
+    """Draw the leading words of one topic of a `TopicModel` as bars."""
+    ax, words = _axes(ax), model.top_words(n_words)[topic]
+    ax.barh(
+        range(len(words)), np.sort(model.components_[topic])[::-1][:n_words], color=_colour(topic)
+    )
+    ax.set_yticks(range(len(words)), _plain(words))
+    ax.set(title=f"topic {topic}", xlabel="probability", ylim=(len(words) - 0.4, -0.6))
+    return ax
+
+
+def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the graph that a `CommunityModel` was fitted to; a large one in summary."""
+    ax, labels = _axes(ax), model.labels_
+    if len(labels) <= MOST_NODES:
+        links = checked_network(graph, model.weight)[1].undirected.weights.toarray()
+        pull = np.sqrt(links) * np.where(labels[:, None] == labels, 2.0, 0.5)
+        sizes, colours, names = links.sum(axis=1), labels, model.nodes_
+    else:
+        sizes = np.bincount(labels)
+        links = (model.connectivity_ + model.connectivity_.T) * np.outer(sizes, sizes)
+        np.fill_diagonal(links, 0)
+        links[links < np.sort(links, axis=None)[-min(8 * len(links), links.size)]] = 0
+        pull, colours, names = np.sqrt(links), np.arange(len(sizes)), range(len(sizes))
+    # A faint pull between all keeps separate components from flying apart.
+    pull = pull / (pull.max() or 1) + 0.2 / len(pull) * (1 - np.eye(len(pull)))
+    layout = nx.spring_layout(
+        nx.from_numpy_array(pull), k=2 / np.sqrt(len(pull)), iterations=150, seed=0
+    )
+    places = np.array(list(layout.values()))
+    ends = np.argwhere(np.triu(links))
+    widths = 0.3 + 2.5 * links[tuple(ends.T)] / (links.max() or 1) * (
+        np.ptp(links[links > 0]) > 0 if len(ends) else 0
+    )
+    ax.add_collection(
+        LineCollection(list(places[ends]), colors="0.75", linewidths=widths, zorder=1)
+    )
+    areas = (
+        (20 + 380 * sizes / sizes.max())
+        * (1 if len(labels) <= MOST_NODES else 4)
+        * min(1, (80 / len(sizes)) ** 0.7)
+    )
+    ax.scatter(*places.T, areas, [_colour(c) for c in colours], edgecolors="white", zorder=2)
+    named: list[int] = []
+    for node in np.argsort(-sizes, kind="stable"):
+        if len(named) < MOST_NAMES and all(
+            (np.abs(places[node] - places[n]) > (0.16, 0.05)).any() for n in named
+        ):
+            named.append(node)
+            ax.annotate(
+                _plain([names[node]])[0], places[node], ha="center", va="center", fontsize=8
+            )
+    ax.set_axis_off()
+    return ax
+
+
+def plot_connectivity(model: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw a `CommunityModel`'s community-to-community matrix."""
+    ax = _axes(ax)
+    image = ax.imshow(model.connectivity_, cmap="Blues", norm=PowerNorm(0.5, vmin=0))
+    ax.figure.colorbar(image, ax=ax, label="mean weight between two nodes")
+    ax.set(xlabel="to community", ylabel="from community")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return ax
+
+
+def plot_factors(
+    factors: ArrayLike,
+    errors: ArrayLike | None = None,
+    labels: Sequence[Any] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each column of a factor matrix; a band spreads its error evenly over its rows."""
+    ax, columns = _axes(ax), np.asarray(factors).T
+    rows = np.arange(columns.shape[1])
+    spreads = (
+        np.zeros(len(columns)) if errors is None else np.nan_to_num(errors) / np.sqrt(len(rows))
+    )
+    for number, (column, spread) in enumerate(zip(columns, spreads, strict=True)):
+        style = {"color": _colour(number), "rasterized": len(rows) > 2000}
+        ax.plot(
+            column,
+            marker="o" if len(rows) <= 30 else None,
+            ms=4,
+            lw=1.2,
+            label=str(number),
+            **style,
+        )  # type: ignore[arg-type]
+        ax.fill_between(rows, column - spread, column + spread, alpha=0.2, lw=0, **style)  # type: ignore[arg-type]
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if labels is not None:
+        shown = rows[:: -(-len(rows) // 24)]
+        ax.set_xticks(shown, _plain([labels[row] for row in shown]), rotation=45, ha="right")
+    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+    ax.legend(title="component", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def plot_weights(values: ArrayLike, rank: int, *, ax: Axes | None = None) -> Axes:
+    """Draw a falling spectrum, or errors by rank, with the chosen `rank` marked."""
+    ax, heights = _axes(ax), np.asarray(values, float)
+    known = np.flatnonzero(np.isfinite(heights))
+    ax.plot(known + 1, np.maximum(heights[known], 1e-16 * heights[known].max() or 1e-16), "o-")
+    ax.axvline(rank, color=_colour(1), ls="--", label=f"rank {rank}")
+    ax.set(
+        xlabel="rank",
+        yscale="log" if heights[known].max() > 10 * heights[known].min() else "linear",
+    )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_workers(model: Any, data: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw each worker's skill under a `DawidSkene` model against the number of their labels."""
+    ax, counts = _axes(ax), data.groupby("worker")["label"].count()
+    ax.scatter(counts, model.skills_.reindex(counts.index), alpha=0.6)
+    ax.axhline(1 / len(model.classes_), color="0.5", ls="--", label="guessing")
+    ax.set(xlabel="labels given", ylabel="probability of a right label", ylim=(0, 1.02))
+    ax.set_xscale("log" if counts.max() > 20 * counts.min() else "linear")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_sources(
+    sources: ArrayLike, times: ArrayLike | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the columns of `sources` one below the other, each at its own scale."""
+    ax, traces = _axes(ax), np.asarray(sources, float).T
+    along: Array = np.arange(traces.shape[1], dtype=float) if times is None else np.asarray(times)
+    for number, trace in enumerate(traces):
+        ax.plot(
+            along, 0.55 * trace / (np.abs(trace).max() or 1) - number, lw=0.7, color=_colour(number)
+        )
+    ax.set_yticks(-np.arange(len(traces)), map(str, range(len(traces))))
+    ax.set(xlabel="sample" if times is None else "time", ylabel="source")
+    ax.margins(x=0, y=0.02)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot
+
+        ax = matplotlib.pyplot.gca()
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _colour(index: int) -> Any:
+    return COLOURS[index % len(COLOURS)]
+
+
+def _plain(names: Sequence[Any]) -> list[str]:
+    """Keep a name short, printable, and from being read as a formula."""
+    printable = ("".join(c if c.isprintable() else " " for c in str(name)[:24]) for name in names)
+    return [name.replace("$", r"\$") for name in printable]

@@ -1,0 +1,175 @@
+"""Graphs, from edge lists and from the formats of graph tools."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import numpy as np
+from scipy.sparse import csr_array, triu
+
+from tfjd.datasets import graph_formats
+from tfjd.datasets.counts import is_matrix_market, matrix_market
+from tfjd.datasets.files import Dialect, File, Location, note, reading
+from tfjd.datasets.graph_formats import Edges
+from tfjd.datasets.numbers import is_number
+from tfjd.datasets.tables import Table, is_structured, read_table
+
+SOURCES = ("source", "from", "src", "node1", "id1", "fromnodeid", "sourceid", "fromid", "sender")
+TARGETS = (
+    "target",
+    "to",
+    "dst",
+    "node2",
+    "id2",
+    "tonodeid",
+    "targetid",
+    "toid",
+    "receiver",
+    "destination",
+)
+WEIGHTS = ("weight", "weights", "value", "count", "strength")
+
+
+@dataclass(frozen=True, repr=False)
+class Graph:
+    """Named nodes and their weighted adjacency matrix, which `CommunityModel` takes as it is."""
+
+    nodes: list[str]
+    adjacency: csr_array
+    directed: bool
+
+    @property
+    def n_edges(self) -> int:
+        """The number of distinct edges."""
+        return int((self.adjacency if self.directed else triu(self.adjacency)).nnz)
+
+    def to_networkx(self) -> Any:
+        import networkx as nx
+
+        kind = nx.DiGraph if self.directed else nx.Graph
+        numbered = nx.from_scipy_sparse_array(self.adjacency, create_using=kind)
+        return nx.relabel_nodes(numbered, dict(enumerate(self.nodes)))
+
+    def __repr__(self) -> str:
+        return f"Graph({len(self.nodes)} nodes, {self.n_edges} edges, directed={self.directed})"
+
+
+def read_graph(
+    source: Location,
+    *,
+    directed: bool | None = None,
+    weight: str | None = None,
+    **dialect: Unpack[Dialect],
+) -> Graph:
+    """Read an edge list, or a GML, GraphML, Pajek or Matrix Market file.
+
+    `directed` overrides the file; an edge list is undirected by default. `weight` names the column
+    or attribute of the weights, or is "none". Repeated edges add up, but an undirected edge that is
+    listed once in each direction is one edge.
+    """
+    with reading(source, dialect) as file:
+        edges = _edges(file, (weight,) if weight else WEIGHTS, weight)
+        if not len(edges.sources):
+            raise ValueError("it has no edges.")
+        weights = np.asarray(edges.weights, float)
+        if (wrong := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))).size:
+            ends = (edges.nodes[side[wrong[0]]] for side in (edges.sources, edges.targets))
+            raise ValueError(
+                f"the edge {'–'.join(ends)} has weight {weights[wrong[0]]:g}, but weights cannot "
+                "be negative, NaN or infinite. Pass --weight none to ignore them."
+            )
+    adjacency = csr_array((weights, (edges.sources, edges.targets)), shape=(len(edges.nodes),) * 2)
+    directed = edges.directed if directed is None else directed
+    if not directed:
+        differs = adjacency != adjacency.T
+        adjacency = csr_array(adjacency + adjacency.T.multiply(differs))
+    return Graph(edges.nodes, adjacency, directed)
+
+
+def _edges(file: File, weight_names: tuple[str, ...], weight: str | None) -> Edges:
+    if is_structured(file):
+        return _from_table(read_table(file), file, weight)
+    if declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", file.content):
+        file = replace(
+            file,
+            dialect={
+                "encoding": declared[1].decode(),
+                **{k: v for k, v in file.dialect.items() if v},
+            },
+        )  # type: ignore[typeddict-item]
+    top = file.text[:20_000]
+    if is_matrix_market(top):
+        return _from_matrix(matrix_market(file.text), weight)
+    if re.match(r"\s*<(\?xml|graphml|!DOCTYPE|!--)", top):
+        return graph_formats.graphml(file.text, weight_names)
+    if re.search(r"^\s*\*vertices", top, re.IGNORECASE | re.MULTILINE):
+        return graph_formats.pajek(file.text, weight != "none")
+    if re.search(r"^\s*graph\s*\[", top, re.IGNORECASE | re.MULTILINE):
+        return graph_formats.gml(file.text, weight_names)
+    text = file.text
+    if re.search(r" \{('.*)?\}$", top, re.MULTILINE):  # networkx writes attributes as a dict.
+        text = re.sub(r" \{.*\}$", _weight_in_dict, text, flags=re.MULTILINE)
+    return _from_table(read_table(file, text=text), file, weight)
+
+
+def _weight_in_dict(attributes: re.Match[str]) -> str:
+    weight = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", attributes[0])
+    return f" {weight[1] if weight else 1}"
+
+
+def _from_matrix(matrix: Any, weight: str | None) -> Edges:
+    n_rows, n_columns = matrix.shape
+    weights = np.ones(matrix.nnz) if weight == "none" else matrix.data
+    if n_rows == n_columns:
+        directed = bool((matrix != matrix.T).nnz)
+        return Edges([str(n + 1) for n in range(n_rows)], matrix.row, matrix.col, weights, directed)
+    sides = (("row", n_rows), ("column", n_columns))
+    names = [f"{side} {n + 1}" for side, count in sides for n in range(count)]
+    return Edges(names, matrix.row, matrix.col + n_rows, weights, False)
+
+
+def _from_table(table: Table, file: File, weight: str | None) -> Edges:
+    if len(table.columns) < 2:
+        raise ValueError("an edge list needs two columns. If it has them, name the --separator.")
+    table = table.with_header(lambda t: _has_header(t, file), file)
+    ends = [table.find(SOURCES), table.find(TARGETS)]
+    unnamed = (i for i, name in enumerate(table.names) if name and i not in ends)
+    first, second = (next(unnamed, 0) if index is None else index for index in ends)
+    pairs = zip(table.filled(first), table.filled(second), strict=True)
+    numbers: dict[str, int] = {}
+    places = np.fromiter(
+        (numbers.setdefault(n, len(numbers)) for pair in pairs for n in pair), np.int64
+    )
+
+    others = [index for index in range(len(table.columns)) if index not in (first, second)]
+    if weight:
+        column = None if weight == "none" else table.choose(weight, "--weight")
+    else:
+        column = (
+            table.find(WEIGHTS)
+            if table.header
+            else next((i for i in others[:1] if table.is_numeric(i)), None)
+        )
+        if column is None and (unused := [table.names[i] for i in others if table.is_numeric(i)]):
+            note(f"Edges are unweighted. To weigh them by {unused[0]!r}, name it with --weight.")
+    weights = np.ones(len(table.lines))
+    if column is not None:
+        weights = np.where(np.equal(table.columns[column], ""), 1, table.numbers(column))
+    return Edges(list(numbers), places[::2], places[1::2], weights, False)
+
+
+def _has_header(table: Table, file: File) -> bool:
+    if (
+        table.first_row_has(SOURCES) and table.first_row_has(TARGETS)
+    ) or table.first_row_stands_out():
+        return True
+    first, second = table.columns[:2]
+    is_spreadsheet = file.suffix in (".csv", ".tsv", ".xlsx") and len(first) > 10
+    if (
+        not is_spreadsheet
+        or is_number(first[0])
+        or {first[0], second[0]} & {*first[1:], *second[1:]}
+    ):
+        return False
+    note(f"{first[0]!r} and {second[0]!r} were taken for column names; see --no-header.")
+    return True

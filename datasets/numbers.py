@@ -1,0 +1,61 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+
+import numpy as np
+
+from tfjd.arrays import Array
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
+# Spaces and apostrophes only ever group digits.
+_PLAIN = str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
+_NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def is_number(cell: str) -> bool | None:
+    """Say whether a cell is a number, or return None if it stands for a missing one."""
+    return None if cell.lower() in MISSING else bool(_NUMBER.fullmatch(cell.translate(_PLAIN)))
+
+
+def parse_numbers(cells: list[str], lines: list[int], decimal: str | None) -> Array:
+    """Parse a column. `decimal` is the decimal mark, or ";" to favour a comma as such files do."""
+    if decimal != ",":
+        try:
+            return np.array(cells, np.float64)
+        except ValueError:
+            pass
+    cells = ["nan" if cell.lower() in MISSING else cell.translate(_PLAIN) for cell in cells]
+    if decimal not in (".", ","):
+        decimal = _decimal_mark(cells, lines, favour_comma=decimal == ";")
+    grouping, values = ",."[decimal == ","], np.empty(len(cells))
+    for index, cell in enumerate(cells):
+        plain = cell.replace(grouping, "") if _GROUPED[grouping].fullmatch(cell) else cell
+        try:
+            values[index] = float("?" if grouping in plain else plain.replace(",", "."))
+        except ValueError:
+            raise ValueError(
+                f"line {lines[index]} has {cell!r} where a number belongs (with {decimal!r} as "
+                "the --decimal mark)."
+            ) from None
+    return values
+
+
+def _decimal_mark(cells: list[str], lines: list[int], favour_comma: bool) -> str:
+    with_comma = [index for index, cell in enumerate(cells) if "," in cell]
+    if any(not _GROUPED[","].fullmatch(cells[index]) for index in with_comma):
+        return ","
+    if not with_comma or any(
+        c.count(",") > 1 or ("." in c and not _GROUPED["."].fullmatch(c)) for c in cells
+    ):
+        return "."
+    if favour_comma:
+        return ","
+    line, cell = lines[with_comma[0]], cells[with_comma[0]]
+    raise ValueError(
+        f"{cell!r} on line {line} may have a decimal comma or a thousands separator. Say which "
+        "with --decimal , or --decimal ."
+    )
