@@ -10,7 +10,7 @@ from itertools import islice
 SEPARATORS = "\t;,| "
 NO_SEPARATOR = "\x1f"
 SAMPLE_ROWS = 200
-COMMENT = re.compile(r"\s*(#|%|//)")
+COMMENT = re.compile(r"\s*(#|%|//|```)")
 
 Row = tuple[int, list[str]]  # The number of its first line, and its cells.
 

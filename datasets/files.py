@@ -35,7 +35,7 @@ CODE_PAGES = [
 ]
 # What other code pages look like when read as the Western one: runs of accents, or signs in words.
 NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|[ŸŽ£¥ª¯³¹¼½¾ˆ‡ƒ][a-z]{2}|œ[clmnptw]|[¡-¿]{2}[À-ÿ]|[À-ÿ][¡-¿][À-ÿ]"
+    r"[À-ÿ]{4}|[ŸŽ£¥ª¯³¹¼½¾ˆ‡ƒ][a-z]{2}|œ[clmnptw]|[ƒ‚].[ƒ‚]|[¡-¿]{2}[À-ÿ]|[À-ÿ][¡-¿][À-ÿ]"
 )
 
 

@@ -89,14 +89,9 @@ def read_graph(
 def _edges(file: File, weight_names: tuple[str, ...], weight: str | None) -> Edges:
     if is_structured(file):
         return _from_table(read_table(file), file, weight)
-    if declared := re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", file.content):
-        file = replace(
-            file,
-            dialect={
-                "encoding": declared[1].decode(),
-                **{k: v for k, v in file.dialect.items() if v},
-            },
-        )  # type: ignore[typeddict-item]
+    declared = re.match(rb"<\?xml[^>]*encoding=.(?!utf)([\w-]+)", file.content, re.IGNORECASE)
+    if declared and not file.dialect.get("encoding"):
+        file = replace(file, dialect={**file.dialect, "encoding": declared[1].decode()})
     top = file.text[:20_000]
     if is_matrix_market(top):
         return _from_matrix(matrix_market(file.text), weight)
@@ -133,8 +128,11 @@ def _from_table(table: Table, file: File, weight: str | None) -> Edges:
         raise ValueError("an edge list needs two columns. If it has them, name the --separator.")
     table = table.with_header(lambda t: _has_header(t, file), file)
     ends = [table.find(SOURCES), table.find(TARGETS)]
-    unnamed = (i for i, name in enumerate(table.names) if name and i not in ends)
-    first, second = (next(unnamed, 0) if index is None else index for index in ends)
+    taken = [*ends, table.find(WEIGHTS)]
+    free = [index for index, name in enumerate(table.names) if name and index not in taken]
+    if len(free) < ends.count(None):
+        raise ValueError(f"it needs a source and a target, but has {', '.join(table.names)}.")
+    first, second = (free.pop(0) if index is None else index for index in ends)
     pairs = zip(table.filled(first), table.filled(second), strict=True)
     numbers: dict[str, int] = {}
     places = np.fromiter(

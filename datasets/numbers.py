@@ -8,7 +8,7 @@ from tfjd.arrays import Array
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
 # Spaces and apostrophes only ever group digits.
-_PLAIN = str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
+_PLAIN = str.maketrans({"−": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
 _NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),

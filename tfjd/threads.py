@@ -80,6 +80,8 @@ def own_threads() -> Iterator[None]:
 
 def split(length: int, operations: float, most: int = MAX_PARTS) -> list[slice]:
     """Cut `range(length)` into equal parts, a power of two of them, given the total work."""
+    if operations < 2 * OPERATIONS_PER_PART:
+        return [slice(0, length)]
     count = 1
     while 2 * count <= min(length, most, operations / OPERATIONS_PER_PART):
         count *= 2
@@ -88,7 +90,7 @@ def split(length: int, operations: float, most: int = MAX_PARTS) -> list[slice]:
 
 def map_parts(function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
     """Return `function` of each part, in order."""
-    n_threads = min([len(parts), *(_state.blas_threads or [1])])
+    n_threads = min(len(parts), *(_state.blas_threads or [1]))
     if n_threads <= 1:
         return [function(part) for part in parts]
 

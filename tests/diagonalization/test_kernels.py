@@ -12,7 +12,6 @@ from tfjd.diagonalization.gauss_newton import pair_steps
 from tfjd.diagonalization.jacobi import rotation_sweep
 from tfjd.diagonalization.packed import pack
 from tfjd.diagonalization.qrj1d import shear_sweep
-from tfjd.diagonalization.stack import largest_asymmetry
 
 MATRICES = planted_matrices(11, 5, noise=0.3).matrices
 ROWS = np.random.default_rng(1).standard_normal((5, 5))
@@ -28,7 +27,8 @@ def test_pack_holds_the_transformed_matrices():
 
 def test_contract_gives_diagonals_and_couplings():
     transformed = ROWS @ MATRICES @ ROWS[::-1].T
-    diagonals, couplings = contract(MATRICES, ROWS, ROWS[::-1])
+    diagonals, couplings, energies = contract(MATRICES, ROWS, ROWS[::-1])
+    assert_allclose(energies, ((MATRICES @ ROWS[::-1].T) ** 2).sum(axis=(0, 1)))
     assert_allclose(diagonals, np.einsum("lii->li", transformed))
     assert_allclose(couplings, np.einsum("lij,ljj->ij", transformed, transformed))
 
@@ -61,16 +61,9 @@ def test_shear_sweep_takes_the_best_multiple_for_each_pair():
 def test_pair_steps_solve_each_pair_s_least_squares_problem():
     planted = planted_matrices(9, 3, condition=2, noise=1e-7)
     rows = np.linalg.inv(planted.left)[None]
-    diagonals, couplings = contract(planted.matrices, rows[0], rows[0])
+    diagonals, couplings, _ = contract(planted.matrices, rows[0], rows[0])
     (step,) = pair_steps(rows, couplings[None], diagonals.T @ diagonals, 0.0)
     c = rows[0] @ planted.matrices @ rows[0].T
     for i, j in combinations(range(3), 2):
         expected = np.linalg.lstsq(np.c_[c[:, j, j], c[:, i, i]], c[:, i, j])[0]
         assert [step[i, j], step[j, i]] == pytest.approx(expected, rel=1e-5)
-
-
-@pytest.mark.parametrize("d", [1, 8, 21])
-def test_largest_asymmetry(d):
-    matrices = np.random.default_rng(0).standard_normal((30, d, d))
-    expected = np.abs(matrices - matrices.transpose(0, 2, 1)).max(axis=(1, 2))
-    assert_allclose(largest_asymmetry(matrices), expected)

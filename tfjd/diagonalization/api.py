@@ -56,7 +56,7 @@ def joint_diagonalize(
     sample_weight : array of shape (n_matrices,), optional
         Each matrix's weight in the loss. A weight of 2 is the same as listing the matrix twice.
     tol : float
-        Stop when no factor moves by more than this in an iteration.
+        Stop when no factor would move by more than this in another iteration.
     max_iter : int
         Stop after this many iterations, with a `ConvergenceWarning`.
     random_state : int, Generator or None

@@ -36,7 +36,7 @@ def gauss_newton(
     anderson = Anderson()
     for n_iter in range(1, max_iter + 1):  # noqa: B007
         for side, stack in enumerate(stacks):
-            diagonals, couplings[side] = contract(
+            diagonals, couplings[side], _ = contract(
                 stack, diagonalizers[side], diagonalizers[-1 - side]
             )
         step = pair_steps(diagonalizers, couplings, diagonals.T @ diagonals, rounding)

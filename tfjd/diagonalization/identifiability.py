@@ -39,6 +39,8 @@ def confusable_pairs(
     weights: Array, separation: Array, off_diagonal_energy: Callable[[], Array]
 ) -> Flags:
     """Flag the pairs that are tied or nearly so, given Σ_l C_l[i, j]² on demand."""
+    if separation.min() >= SUSPECT:
+        return np.zeros(separation.shape, bool)
     flags = separation < ALWAYS_NAMED
     suspects = (separation < SUSPECT) & ~flags
     if suspects.any():

@@ -8,7 +8,7 @@ from tfjd.diagonalization.solvers import solve
 from tfjd.diagonalization.stack import Stack
 
 # One generic combination has the rank of the set; a few more guard against a small weight in it.
-N_COMBINATIONS = 4
+N_COMBINATIONS = 3
 # Singular values within this multiple of the input's rounding error count as zero.
 ROUNDING_MARGIN = 4.0
 # Noise of unit variance in an n×p matrix has singular values up to √n + √p, give or take one.

@@ -29,36 +29,35 @@ class Fit:
         self.supported = factors[0].shape[1]
         factors = [extend_columns(side, rank) for side in factors]
         factors = [side * canonical_signs(side) for side in factors]
-        inverses = [side.T if self.orthogonal else _left_inverse(side) for side in factors]
+        # The columns of the transposed diagonalizers.
+        inverses = factors if self.orthogonal else [_left_inverse(side).T for side in factors]
         # M_l Bᵀ: all that the loss and the error estimates need, and no larger than the input.
         self._images = [
-            multiply_each(view.matrices, rows.T)
-            for view, rows in zip(stack.views, inverses[::-1], strict=True)
+            multiply_each(view.matrices, columns)
+            for view, columns in zip(stack.views, inverses[::-1], strict=True)
         ]
-        weights = np.einsum("lij,ij->lj", self._images[0], np.ascontiguousarray(inverses[0].T))
+        weights = np.einsum("lij,ij->lj", self._images[0], np.ascontiguousarray(inverses[0]))
         weights[:, self.supported :] = 0
         scaled = weights * self.multipliers[:, None]
-        self._order = np.argsort(-np.einsum("lj,lj->j", scaled, scaled), kind="stable")
-        self.weights = weights[:, self._order]
-        self.factors = [side[:, self._order] for side in factors]
-        self.diagonalizers = [rows[self._order] for rows in inverses]
+        order = (-np.einsum("lj,lj->j", scaled, scaled)).argsort(kind="stable")
+        self.weights = weights.take(order, 1)
+        self.factors = [side.take(order, 1) for side in factors]
+        self.diagonalizers = [columns.T.take(order, 0) for columns in inverses]
 
-        # Private copies, so that editing a result's arrays cannot change a later estimate.
-        kept = self._order[: self.supported]
-        self._weights = scaled[:, kept]
-        self._factors = [side[:, kept] for side in factors]
-        self._left_rows = inverses[0][kept]
+        # These stay apart from the result's arrays, so editing those cannot change an estimate.
+        self._kept, self._unsorted = order[: self.supported], (factors, inverses[0])
+        self._weights = scaled.take(self._kept, 1)
         self._separations = separations(self._weights, self.orthogonal, len(factors) == 1)
 
     def _scaled_images(self, side: int) -> Array:
-        kept = self._order[: self.supported]
-        return self._images[side][:, :, kept] * self.multipliers[:, None, None]
+        return self._images[side][:, :, self._kept] * self.multipliers[:, None, None]
 
     @cached_property
     def _entry_energies(self) -> Array:
         """Σ_l C_l[i, j]², for C_l = B M_l Bᵀ."""
-        transformed = self._left_rows @ self._scaled_images(0)
-        return np.einsum("lij,lij->ij", transformed, transformed)
+        transformed = self._unsorted[1].T[self._kept] @ self._images[0]
+        transformed *= self.multipliers[:, None, None]
+        return np.einsum("lij,lij->ij", transformed, transformed)[:, self._kept]
 
     @property
     def loss(self) -> float:
@@ -72,7 +71,7 @@ class Fit:
     @cached_property
     def errors(self) -> Array:
         """The estimated error of each factor, with one row a side."""
-        errors = np.full((len(self.factors), len(self._order)), LARGEST_ERROR)
+        errors = np.full((len(self.factors), self.weights.shape[1]), LARGEST_ERROR)
         fitted = errors[:, : self.supported]
         # Unknowns in each pair of entries: an angle, or two mixing coefficients.
         if np.count_nonzero(self.multipliers) <= (
@@ -87,13 +86,14 @@ class Fit:
         return errors
 
     def _residual_model(self) -> Sensitivity:
+        sides = [side[:, self._kept] for side in self._unsorted[0]]
         residuals = [
             self._scaled_images(side) - factors * self._weights[:, None, :]
-            for side, factors in enumerate(self._factors)
+            for side, factors in enumerate(sides)
         ]
         if len(residuals) == 1:
-            return Sensitivity(self._factors[0], self._weights, residuals[0], self.orthogonal)
-        return Sensitivity.of_two_sides(self._factors, self._weights, residuals, self.orthogonal)
+            return Sensitivity(sides[0], self._weights, residuals[0], self.orthogonal)
+        return Sensitivity.of_two_sides(sides, self._weights, residuals, self.orthogonal)
 
 
 def _left_inverse(factors: Array) -> Array:

@@ -1,6 +1,7 @@
 """A set of matrices, with the few products that the engine needs from it."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from tfjd import checks
 from tfjd.arrays import EPSILON, Array
-from tfjd.compilation import kernel
 from tfjd.threads import map_parts, matmul, split
 
 
@@ -77,12 +77,17 @@ def checked_stack(matrices: ArrayLike, sample_weight: ArrayLike | None, symmetri
             "For rectangular matrices use joint_diagonalize_asymmetric."
         )
     array = np.ascontiguousarray(given, dtype=np.float64)
-    sizes = np.maximum(array.max(axis=(1, 2)), -array.min(axis=(1, 2)))
+    # Products with one irregular vector show each matrix's size, any NaN and any asymmetry, in a
+    # fraction of the time that comparing entries would take.
+    with np.errstate(all="ignore"):
+        images = _probed(array)
+    sizes = np.abs(images).max(axis=1)
     if not np.isfinite(sizes).all():
         checks.largest_magnitude(array, "matrices")
+        raise ValueError("matrices has entries so large that their sums overflow; scale it down.")
     precision = checks.precision(given)
     if symmetric:
-        array = _checked_symmetric(array, sizes, precision)
+        array = _checked_symmetric(array, images, sizes, precision)
     root_weights = np.sqrt(checks.sample_weights(sample_weight, len(array), "matrices"))
     largest = (sizes * root_weights).max()
     if largest == 0:
@@ -90,41 +95,32 @@ def checked_stack(matrices: ArrayLike, sample_weight: ArrayLike | None, symmetri
     return Stack(array, root_weights / largest, symmetric, precision)
 
 
-def _checked_symmetric(matrices: Array, sizes: Array, precision: float) -> Array:
+@lru_cache
+def _probe(d: int) -> Array:
+    waves = np.sin(np.arange(d) ** 1.5 + 1)
+    return waves + np.sign(waves)
+
+
+def _probed(matrices: Array) -> Array:
+    probe, parts = _probe(matrices.shape[2]), split(len(matrices), 8.0 * matrices.size)
+    return np.concatenate(map_parts(lambda part: matrices[part] @ probe, parts))
+
+
+def _checked_symmetric(matrices: Array, images: Array, sizes: Array, precision: float) -> Array:
     """Refuse asymmetric matrices, and remove any slight asymmetry above rounding."""
-    # A read-only view, so that one compiled version serves writable and read-only input.
-    view = matrices.view()
-    view.flags.writeable = False
-    parts = split(len(view), 32.0 * view.size)
-    gaps = np.concatenate(map_parts(lambda part: largest_asymmetry(view[part]), parts))
+    transposes = matrices.transpose(0, 2, 1)
+    gaps = np.abs(_probed(transposes) - images).max(axis=1)
+    if (gaps <= 4 * matrices.shape[1] * EPSILON * sizes).all():
+        return matrices
     # Half the digits may be lost to rounding in whatever computed the matrices.
     asymmetric = gaps > np.sqrt(precision) * np.maximum(sizes, np.sqrt(precision) * sizes.max())
     if asymmetric.any():
         index = int(asymmetric.argmax())
         raise ValueError(
             f"matrix {index} is not symmetric: it differs from its transpose by up to "
-            f"{gaps[index]:.3g}. Use joint_diagonalize_asymmetric, or pass (M + M.T) / 2."
+            f"{np.abs(matrices[index] - transposes[index]).max():.3g}. Use "
+            "joint_diagonalize_asymmetric, or pass (M + M.T) / 2."
         )
-    if (gaps <= matrices.shape[1] * EPSILON * sizes).all():
-        return matrices
-    symmetric = matrices + matrices.transpose(0, 2, 1)
+    symmetric = matrices + transposes
     symmetric /= 2
     return symmetric
-
-
-@kernel
-def largest_asymmetry(matrices: Array) -> Array:
-    """Return the largest |M[i, j] − M[j, i]| of each matrix."""
-    n_matrices, d, _ = matrices.shape
-    tile = 8  # One cache line of the transposed entries.
-    gaps = np.zeros(n_matrices)
-    for index in range(n_matrices):
-        matrix, gap = matrices[index], 0.0
-        for first in range(0, d, tile):
-            for j in range(first, d):
-                across = 0.0
-                for i in range(first, min(first + tile, d)):
-                    across = max(across, abs(matrix[i, j] - matrix[j, i]))
-                gap = max(gap, across)
-        gaps[index] = gap
-    return gaps
