@@ -73,11 +73,19 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
         * (1 if len(labels) <= MOST_NODES else 4)
         * min(1, (80 / len(sizes)) ** 0.7)
     )
-    ax.scatter(*places.T, areas, [_colour(c) for c in colours], edgecolors="white", zorder=2)
+    ax.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=areas,
+        c=[_colour(c) for c in colours],
+        edgecolors="white",
+        zorder=2,
+    )
     named: list[int] = []
+    room = (0.2, 0.06) if len(labels) <= MOST_NODES else (0.03, 0.03)
     for node in np.argsort(-sizes, kind="stable"):
         if len(named) < MOST_NAMES and all(
-            (np.abs(places[node] - places[n]) > (0.16, 0.05)).any() for n in named
+            (np.abs(places[node] - places[n]) > room).any() for n in named
         ):
             named.append(node)
             ax.annotate(
@@ -120,8 +128,8 @@ def plot_factors(
             lw=1.2,
             label=str(number),
             **style,
-        )  # type: ignore[arg-type]
-        ax.fill_between(rows, column - spread, column + spread, alpha=0.2, lw=0, **style)  # type: ignore[arg-type]
+        )
+        ax.fill_between(rows, column - spread, column + spread, alpha=0.2, lw=0, **style)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if labels is not None:
         shown = rows[:: -(-len(rows) // 24)]

@@ -42,8 +42,10 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
         matrices = self._matrices(matmul(centred, whitener.T))
         rotation = np.eye(len(whitener))
         if len(rotation) > 1 and matrices.any():
-            options = {"orthogonal": True, "tol": TOL, "random_state": self.random_state}
-            rotation = joint_diagonalize(matrices, len(rotation), **options).factors  # type: ignore[arg-type]
+            fit = joint_diagonalize(
+                matrices, len(rotation), orthogonal=True, tol=TOL, random_state=self.random_state
+            )
+            rotation = fit.factors
         mixing = colouring @ rotation
         order = np.argsort(-np.linalg.norm(mixing, axis=0), kind="stable")
         rotation = (rotation * canonical_signs(mixing))[:, order]

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -49,7 +49,7 @@ def timed(call: Callable[[], Result]) -> tuple[float, Result]:
 
 
 def with_best_threads(peer: Callable[[], Result]) -> tuple[float, Result]:
-    """Time a peer with one BLAS thread and with all, and give it the better of the two."""
+    """Time a call with one BLAS thread and with all, and give it the better of the two."""
     with threadpool_limits(1):
         single = timed(peer)
     return min(single, timed(peer), key=lambda outcome: outcome[0])
@@ -89,3 +89,7 @@ def print_row(*cells: object) -> None:
     """Print a row of a Markdown table, with numbers to three digits."""
     texts = (f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else cell for cell in cells)
     print("| " + " | ".join(map(str, texts)) + " |", flush=True)
+
+
+def save_figure(figure: Any, name: str) -> None:
+    figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / f"{name}.png", dpi=110)

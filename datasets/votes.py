@@ -1,5 +1,6 @@
 """Crowd labels: one row for each worker's label of a task."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import pandas as pd
@@ -34,7 +35,7 @@ def read_roles(
         table = read_table(file).with_header(
             lambda t: t.first_row_has(known) or t.first_row_stands_out(), file
         )
-        found = (
+        found: Sequence[int | None] = (
             [table.choose(c, "--columns") for c in columns]
             if columns
             else [table.find(NAMES[r]) for r in roles]

@@ -1,9 +1,12 @@
 """Names for the array types in signatures."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating]
+# Of floats. Naming no dtype lets single and double precision share a list, as they do in the code.
+Array = NDArray[Any]
 Indices = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Seed = int | np.random.Generator | np.random.RandomState | None

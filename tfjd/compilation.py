@@ -30,6 +30,8 @@ def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a plain array loop with numba."""
 
+    dispatcher = None
+
     @cache
     def compiled() -> Callable[Arguments, Result]:
         import numba.extending
@@ -43,8 +45,10 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with _lock:
-            dispatcher = compiled()
+        nonlocal dispatcher
+        if dispatcher is None:
+            with _lock:
+                dispatcher = compiled()
         return dispatcher(*args, **kwargs)
 
     return call

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +44,8 @@ def topics(
     from tfjd.applications.topics.text import Tokenizer, learn_vocabulary
 
     model = applications.TopicModel(**options)
-    counts, words = documents.counts, documents.vocabulary
+    counts = documents.counts
+    words: Any = documents.vocabulary
     if documents.texts is not None:
         stage("Counting words")
         counts, words = learn_vocabulary(
@@ -71,9 +73,8 @@ def factors(tensor: LabelledTensor, source: str, stage: Stage, options: Options)
 
     stage("Factorizing")
     model = tfjd.cp(tensor.array, **options)
-    return cp_result(
-        model, tensor, lambda rank: tfjd.cp(tensor.array, **options | {"rank": rank}), source
-    )
+    others = {name: value for name, value in options.items() if name != "rank"}
+    return cp_result(model, tensor, partial(tfjd.cp, tensor.array, **others), source)
 
 
 def diagonalization(

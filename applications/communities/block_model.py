@@ -88,4 +88,7 @@ def _affinity(links: Array, cohesive: bool) -> Array:
 def _evidence(rows: SparseRows, near: Array, affinity: Array, volumes: Array) -> Array:
     """Return the log likelihood of a node's edges in one direction, for each community."""
     expected = (affinity @ volumes / volumes.sum()).astype(np.float32)
-    return matmul(near, np.log(affinity.T).astype(np.float32)) - rows.sums[:, None] * expected
+    evidence = matmul(near, np.log(affinity.T).astype(np.float32)) - rows.sums[:, None] * expected
+    # Edges that are light beside the graph's are still all that their node has to go by.
+    lightness = np.diff(rows.matrix.indptr).astype(np.float32) / np.maximum(rows.sums, 1e-20)
+    return evidence * np.maximum(lightness, 1)[:, None]

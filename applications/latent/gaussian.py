@@ -254,7 +254,7 @@ def _without_least_useful(samples: _Samples, mixture: Gaussians) -> Gaussians:
     best = log_joint[first]
     log_joint[first] = -np.inf
     costs = np.bincount(first[0], best - log_joint.max(axis=0), len(beliefs))
-    costs[[-1, np.argmin(((mixture.means[:-1] - mixture.means[-1]) ** 2).sum(axis=1))]] = np.inf
+    costs[[-1, int(((mixture.means[:-1] - mixture.means[-1]) ** 2).sum(axis=1).argmin())]] = np.inf
     kept = np.arange(len(costs)) != costs.argmin()
     return Gaussians(
         normalized(mixture.weights[kept]), mixture.means[kept], mixture.variances[kept]

@@ -185,8 +185,8 @@ def _probabilities(estimates: Array) -> Array:
 
 def _expect(data: Sequences, chain: Chain) -> tuple[tuple[Any, ...], Array]:
     beliefs = np.empty((len(data.symbols), len(chain.start)))
-    tables = (np.ascontiguousarray(p) for p in (chain.start, chain.transitions, chain.emissions.T))
-    return forward_backward(*data, *tables, beliefs), beliefs
+    start, transitions, by_symbol = map(np.ascontiguousarray, (*chain[:2], chain.emissions.T))
+    return forward_backward(*data, start, transitions, by_symbol, beliefs), beliefs
 
 
 def _step(data: Sequences, chain: Chain) -> tuple[float, Chain]:

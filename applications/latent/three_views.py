@@ -55,7 +55,7 @@ def class_means(
     return weights / weights.sum(), means
 
 
-def in_three_groups(sizes: Sequence[float]) -> list[list[int]]:
+def in_three_groups(sizes: Sequence[float] | Array) -> list[list[int]]:
     """Deal views into three groups of about the same total size, each to act as one view."""
     groups: list[list[int]] = [[], [], []]
     for view in np.argsort(-np.asarray(sizes), kind="stable"):

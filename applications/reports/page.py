@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 from matplotlib import rc_context
@@ -13,7 +14,7 @@ import tfjd
 from tfjd.applications.reports.result import Picture, Result, readable
 
 # Text stays text, so the browser's fonts serve every script; ids do not vary between runs.
-STYLE = {"svg.fonttype": "none", "svg.hashsalt": "tfjd", "font.size": 9, "text.usetex": False}
+STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tfjd", "font.size": 9, "text.usetex": False}
 
 
 def render(result: Result, notes: list[str]) -> str:

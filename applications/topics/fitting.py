@@ -62,7 +62,7 @@ def topics_from_moments(
 
 def _shares(topics: Array, frequencies: Array) -> Array:
     """Return the mixture of the topics that is nearest to the corpus's word frequencies."""
-    triangle = np.linalg.qr(np.c_[topics, frequencies], mode="r")
+    triangle = np.linalg.qr(np.c_[topics, frequencies]).R
     shares = nnls(triangle[:, :-1], triangle[:, -1])[0]
     shares = np.maximum(shares, LEAST_SHARE / len(shares))
     return shares / shares.sum()

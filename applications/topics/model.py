@@ -63,6 +63,8 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     n_components_, n_iter_ : int
     """
 
+    vocabulary_: Array | None
+
     def __init__(
         self,
         n_components: int | Literal["auto"] = 10,
@@ -192,7 +194,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             corpus = MemoryCorpus(as_counts(validate_data(self, X, accept_sparse="csr")))
             self.vocabulary_ = getattr(self, "feature_names_in_", None)
             return corpus
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         self.vocabulary_ = self.vocabulary_ if isinstance(first, str) else None
         self.n_features_in_ = corpus.n_words
         return corpus

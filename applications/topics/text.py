@@ -104,7 +104,7 @@ def is_missing(item: object) -> bool:
 def _words(text: str) -> list[str]:
     if text.isascii():
         return text.lower().translate(_ASCII_SEPARATORS).split()
-    words = []
+    words: list[str] = []
     for run in _WORD.findall(unicodedata.normalize("NFKC", text).lower()):
         if _IS_UNSPACED.match(run):
             words += map("".join, pairwise(regex.findall(r"\X", run)))

@@ -18,7 +18,7 @@ ROWS = np.random.default_rng(1).standard_normal((5, 5))
 
 
 def unpack(packed):
-    return packed.entries[packed.index].transpose(2, 0, 1)
+    return packed.entries[packed.places].transpose(2, 0, 1)
 
 
 def test_pack_holds_the_transformed_matrices():

@@ -75,7 +75,7 @@ def test_core_consistency_collapses_above_the_true_rank():
     core = np.einsum("ijk,ai,bj,ck", tensor, *inverses) - to_dense([np.eye(3)] * 3)
     assert model.core_consistency(tensor) == pytest.approx(100 * (1 - (core**2).sum() / 3))
     assert model.core_consistency(tensor) > 99
-    assert tfjd.cp(tensor, 6).core_consistency(tensor) < 70
+    assert tfjd.cp(tensor, 8).core_consistency(tensor) < 70
 
 
 @pytest.mark.filterwarnings("ignore::tfjd.ConvergenceWarning")

@@ -88,7 +88,7 @@ def _rotate_simultaneously(matrices: Array, state: _Rotations, tol: float, last:
 
 @kernel
 def rotation_sweep(
-    entries: Array, index: Indices, rows: Array, rank: int, tol: float, rounding: float
+    entries: Array, places: Indices, rows: Array, rank: int, tol: float, rounding: float
 ) -> float:
     """Rotate each pair i < j with i < rank by its best angle, and return the largest angle.
 
@@ -99,7 +99,7 @@ def rotation_sweep(
     largest = 0.0
     for i in range(rank):
         for j in range(i + 1, d):
-            ii, ij, jj = index[i, i], index[i, j], index[j, j]
+            ii, ij, jj = places[i, i], places[i, j], places[j, j]
             hh = ho = oo = 0.0
             for n in range(n_matrices):
                 h, o = entries[ii, n] - entries[jj, n], 2 * entries[ij, n]
@@ -107,26 +107,26 @@ def rotation_sweep(
             # Rotate unless the pair is diagonal to rounding, or its angle is below tol.
             if oo > rounding and abs(ho) > tol * (hh - oo) / 2 + EPSILON * (hh + oo):
                 angle = np.arctan2(2 * ho, hh - oo) / 4
-                rotate(entries, index, rows, i, j, angle)
+                rotate(entries, places, rows, i, j, angle)
                 largest = max(largest, abs(angle))
-            if rank < d and swap_if_heavier(entries, index, rows, i, j):
+            if rank < d and swap_if_heavier(entries, places, rows, i, j):
                 largest = np.pi / 2
     return largest
 
 
 @subroutine
-def rotate(entries: Array, index: Indices, rows: Array, i: int, j: int, angle: float) -> None:
+def rotate(entries: Array, places: Indices, rows: Array, i: int, j: int, angle: float) -> None:
     """Apply the Givens rotation of rows i and j to every matrix, and to the diagonalizer."""
     c, s = np.cos(angle), np.sin(angle)
     for m in range(len(rows)):
         x, y = rows[i, m], rows[j, m]
         rows[i, m], rows[j, m] = c * x + s * y, c * y - s * x
         if m != i and m != j:
-            im, jm = index[i, m], index[j, m]
+            im, jm = places[i, m], places[j, m]
             for n in range(entries.shape[1]):
                 x, y = entries[im, n], entries[jm, n]
                 entries[im, n], entries[jm, n] = c * x + s * y, c * y - s * x
-    ii, ij, jj = index[i, i], index[i, j], index[j, j]
+    ii, ij, jj = places[i, i], places[i, j], places[j, j]
     for n in range(entries.shape[1]):
         x, y, z = entries[ii, n], entries[jj, n], entries[ij, n]
         entries[ii, n] = c * c * x + 2 * c * s * z + s * s * y

@@ -13,13 +13,13 @@ SORT_MARGIN = 1 + 1e-9
 
 
 class Packed(NamedTuple):
-    """Entry (i, j) of all the matrices is the contiguous vector `entries[index[i, j]]`.
+    """Entry (i, j) of all the matrices is the contiguous vector `entries[places[i, j]]`.
 
     Only one triangle is stored, so updating row i updates column i too.
     """
 
     entries: Array
-    index: Indices
+    places: Indices
     diagonalizer: Array
 
 
@@ -60,17 +60,17 @@ def rounding_energy(entries: Array) -> float:
 
 
 @subroutine
-def swap_if_heavier(entries: Array, index: Indices, rows: Array, i: int, j: int) -> bool:
+def swap_if_heavier(entries: Array, places: Indices, rows: Array, i: int, j: int) -> bool:
     """Swap rows i and j if Σ|C[j, j]| > Σ|C[i, i]|, and say whether they were swapped."""
     mass_i = mass_j = 0.0
     for n in range(entries.shape[1]):
-        mass_i += abs(entries[index[i, i], n])
-        mass_j += abs(entries[index[j, j], n])
+        mass_i += abs(entries[places[i, i], n])
+        mass_j += abs(entries[places[j, j], n])
     if mass_j <= SORT_MARGIN * mass_i:
         return False
     for m in range(len(rows)):
         rows[i, m], rows[j, m] = rows[j, m], rows[i, m]
-        index[i, m], index[j, m] = index[j, m], index[i, m]
+        places[i, m], places[j, m] = places[j, m], places[i, m]
     for m in range(len(rows)):
-        index[m, i], index[m, j] = index[m, j], index[m, i]
+        places[m, i], places[m, j] = places[m, j], places[m, i]
     return True

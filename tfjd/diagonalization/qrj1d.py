@@ -55,7 +55,7 @@ def _movement(packed: Packed, previous: Array, factors: Array) -> float:
     The loss cannot settle such mixing. The twins of a dilation are the usual case.
     """
     rank = factors.shape[1]
-    diagonals = packed.entries[np.diagonal(packed.index)[:rank]].T
+    diagonals = packed.entries[np.diagonal(packed.places)[:rank]].T
     free = (separations(diagonals, False, True) < ALWAYS_NAMED) | np.eye(rank, dtype=bool)
     mixing = np.linalg.lstsq(factors, previous)[0]
     return float(np.abs(previous - factors @ (mixing * free)).max())
@@ -66,29 +66,29 @@ def _shorten_leading_rows(packed: Packed, matrices: Array, factors: Array) -> No
 
     What a row holds outside that span meets only noise, which the sweeps would fit without end.
     """
-    entries, index, rows = packed
+    entries, places, rows = packed
     rank = factors.shape[1]
     basis = np.linalg.qr(factors).Q
     rows[:rank] = rows[:rank] @ basis @ basis.T
-    entries[index[:rank]] = (rows[:rank] @ matrices @ rows.T).transpose(1, 2, 0)
+    entries[places[:rank]] = (rows[:rank] @ matrices @ rows.T).transpose(1, 2, 0)
 
 
 def _balance(packed: Packed, rank: int) -> None:
     """Rescale the leading rows to equal size; otherwise the loss neglects the small ones."""
-    entries, index, rows = packed
-    energies = np.einsum("pn,pn->p", entries, entries)[index[:rank]]
+    entries, places, rows = packed
+    energies = np.einsum("pn,pn->p", entries, entries)[places[:rank]]
     sizes = np.maximum(energies.sum(axis=1) ** 0.25, TINY)
     scales = np.ones(len(rows))
     scales[:rank] = sizes.max() / np.maximum(sizes, sizes.max() / LARGEST_RESCALING)
     scales /= sizes.max()
     entry_scales = np.empty(len(entries))
-    entry_scales[index] = np.outer(scales, scales)
+    entry_scales[places] = np.outer(scales, scales)
     entries *= entry_scales[:, None]
     rows *= scales[:, None]
 
 
 @kernel
-def shear_sweep(entries: Array, index: Indices, rows: Array, rank: int, rounding: float) -> None:
+def shear_sweep(entries: Array, places: Indices, rows: Array, rank: int, rounding: float) -> None:
     """Add the best multiple of row i to row j, for each pair i < j with i < rank.
 
     With sums over the matrices and over m ≠ j, the multiple is −Σ C[i, m] C[j, m] / Σ C[i, m]².
@@ -98,7 +98,7 @@ def shear_sweep(entries: Array, index: Indices, rows: Array, rank: int, rounding
     d, n_matrices = len(rows), entries.shape[1]
     for i in range(rank):
         for j in range(i + 1, d):
-            ii, ij, jj = index[i, i], index[i, j], index[j, j]
+            ii, ij, jj = places[i, i], places[i, j], places[j, j]
             z_ii = z_ij = z_jj = overlap = energy = 0.0
             for n in range(n_matrices):
                 x, y = entries[ii, n], entries[jj, n]
@@ -106,7 +106,7 @@ def shear_sweep(entries: Array, index: Indices, rows: Array, rank: int, rounding
             tied = j < rank and z_ij < 0 and z_ij**2 > (1 - ALWAYS_NAMED) * z_ii * z_jj
             for m in range(d):
                 if m == i or (m != j and not tied):
-                    im, jm = index[i, m], index[j, m]
+                    im, jm = places[i, m], places[j, m]
                     for n in range(n_matrices):
                         overlap += entries[im, n] * entries[jm, n]
                         energy += entries[im, n] * entries[im, n]
@@ -117,8 +117,8 @@ def shear_sweep(entries: Array, index: Indices, rows: Array, rank: int, rounding
                 for m in range(d):
                     rows[j, m] += a * rows[i, m]
                     if m != j:
-                        im, jm = index[i, m], index[j, m]
+                        im, jm = places[i, m], places[j, m]
                         for n in range(n_matrices):
                             entries[jm, n] += a * entries[im, n]
             if rank < d:
-                swap_if_heavier(entries, index, rows, i, j)
+                swap_if_heavier(entries, places, rows, i, j)

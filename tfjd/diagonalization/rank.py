@@ -54,7 +54,9 @@ def rank_above_noise(stack: Stack, limit: int, settings: Settings) -> int:
     tall = min(stack.views, key=lambda view: view.shape[2])
     scaled = (m * matrix for m, matrix in zip(tall.multipliers, tall.matrices, strict=True))
     energies = np.linalg.eigvalsh(sum(matrix.T @ matrix for matrix in scaled))[::-1][:limit]
-    n_rows = np.count_nonzero(stack.multipliers) * (limit if stack.symmetric else tall.shape[1])
+    n_rows = int(np.count_nonzero(stack.multipliers)) * (
+        limit if stack.symmetric else tall.shape[1]
+    )
     variance = tail_variance(energies, n_rows)
     if limit <= LARGEST_TRIAL_FIT:
         variance = min(variance, _misfit_variance(stack, limit, settings, n_rows * limit))

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from tfjd.arrays import Array
+from tfjd.arrays import EPSILON, TINY, Array
 from tfjd.tensor.dense import Dense
 from tfjd.tensor.kruskal import Factors, overlaps, stack
 from tfjd.tensor.protocol import Tensor
@@ -70,8 +70,9 @@ def solve_mode(tensor: Tensor, factors: Factors, mode: int) -> Array:
 
 def solve_gram(gram: Array, projection: Array) -> Array:
     """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
-    scales = np.sqrt(np.diagonal(gram)) + np.finfo(float).tiny ** 0.25
-    return np.linalg.lstsq(gram / scales / scales[:, None], (projection / scales).T)[0].T / scales
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 100 * EPSILON) + TINY**0.5
+    return np.linalg.solve(ridged, projection.T).T
 
 
 def _narrow_slice_modes(widths: list[int], rank: int, tied: tuple[int, ...]) -> list[int]:

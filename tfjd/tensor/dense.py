@@ -11,7 +11,7 @@ from tfjd.arrays import EPSILON, TINY, Array
 from tfjd.compilation import kernel
 from tfjd.tensor.kruskal import Factors, khatri_rao, stack, to_dense
 from tfjd.tensor.protocol import Tensor
-from tfjd.threads import map_parts, matmul, split
+from tfjd.threads import OPERATIONS_PER_PART, map_parts, matmul, split
 
 # A block of this many entries stays in the second-level cache between its two products.
 BLOCK_ENTRIES = 32_768
@@ -31,7 +31,7 @@ class Dense(Tensor):
         self._cube = self.array.reshape([prod(self.shape[group]) for group in self._groups])
 
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
-        return self.unstack(self.projections(stack(vectors)))[mode]
+        return self.projections(stack(vectors))[self.offsets[mode] : self.offsets[mode + 1]]
 
     def multiply(self, bases: Factors) -> Array:
         core = self.array
@@ -57,11 +57,14 @@ class Dense(Tensor):
 
     def _scan(self, stacked: Array, residual: bool) -> tuple[float, Array]:
         """Run the third-order kernel; at a higher order, on neighbouring modes merged."""
+        operations = self._cube.size * (4.0 * stacked.shape[1] + 16)
+        if len(self.shape) == 3 and operations < OPERATIONS_PER_PART:  # Most calls, on a core.
+            return scan_slices(self._cube, stacked, 0, len(self._cube), residual)
         merged = stacked
         if len(self.shape) > 3:
             groups = [self.unstack(stacked)[group] for group in self._groups]
             merged = stack([khatri_rao(group) for group in groups])
-        parts = split(len(self._cube), self._cube.size * (4.0 * stacked.shape[1] + 16))
+        parts = split(len(self._cube), operations)
         (loss, total), *rest = map_parts(
             lambda part: scan_slices(self._cube, merged, part.start, part.stop, residual), parts
         )

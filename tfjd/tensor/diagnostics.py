@@ -48,7 +48,7 @@ def factor_errors(
 def _variance_within_span(factors: Factors, tied: tuple[int, ...]) -> Array:
     """Return each column's squared turn, by solving the Gauss-Newton equations for drawn noise."""
     rng = np.random.default_rng(0)
-    small = [np.linalg.qr(factor, mode="r") for factor in factors]
+    small = [np.linalg.qr(factor).R for factor in factors]
     offsets = np.cumsum([0, *map(len, small)])
     total = np.zeros((len(small), small[0].shape[1]))
     for _ in range(N_DRAWS):

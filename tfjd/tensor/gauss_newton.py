@@ -1,7 +1,5 @@
 """The polish: damped Gauss-Newton (Levenberg-Marquardt), which crosses the swamps of ALS."""
 
-import numpy as np
-
 from tfjd.arrays import EPSILON
 from tfjd.tensor.kruskal import Factors, balance, stack
 from tfjd.tensor.normal_equations import damped_step
@@ -24,7 +22,7 @@ def gauss_newton(
     damping: float,
 ) -> Polished:
     """Minimise ‖tensor − model‖² until an iteration gains less than the share `tol` of it."""
-    model = stack(balance(start, tied))
+    model = stack(balance(start, tied) if tied else start)
     loss, descent = tensor.misfit(model)
     rounding, growth = 100 * EPSILON * tensor.energy, 2.0
     # Missing entries scale JᵀJ down by the observed share, on average.
@@ -34,7 +32,7 @@ def gauss_newton(
             model, descent, tensor.offsets, damping, INNER_TOL, INNER_ITERATIONS
         )
         promised *= stretch
-        trial = model + stretch * step
+        trial = model + (step if stretch == 1 else stretch * step)
         if tied:
             trial = stack(balance(tensor.unstack(trial), tied))
         # A gain too small to matter, or to measure, is taken on trust. That saves a pass.
@@ -49,6 +47,6 @@ def gauss_newton(
             if change * max(kept, 1) < tol:
                 change = 0.0
                 break
-        elif np.isfinite(damping * growth):
+        elif damping * growth < 1e30:
             damping, growth = damping * growth, 2 * growth
     return Polished(tensor.unstack(model), loss, n_iter, change, damping)

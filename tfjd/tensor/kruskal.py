@@ -1,11 +1,12 @@
 """Algebra on a CP model, held as one factor matrix a mode with the weights folded in."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
 from tfjd.arrays import TINY, Array
-from tfjd.columns import canonical_signs
+from tfjd.columns import canonical_signs, unit_columns
 
 Factors = list[Array]
 
@@ -31,21 +32,20 @@ def to_dense(factors: Factors) -> Array:
 
 def overlaps(first: Factors, second: Factors, without: int | None = None) -> Array:
     """Return the inner products of two models' components, over all modes but one."""
-    product = np.ones((first[0].shape[1], second[0].shape[1]))
-    for mode, (left, right) in enumerate(zip(first, second, strict=True)):
-        if mode != without:
-            product *= left.T @ right
-    return product
+    pairs = enumerate(zip(first, second, strict=True))
+    return reduce(np.multiply, [left.T @ right for mode, (left, right) in pairs if mode != without])
 
 
 def normalize(factors: Factors) -> tuple[Array, Factors]:
     """Return non-negative weights and unit columns. A zero column becomes a constant one."""
-    lengths = [np.linalg.norm(factor, axis=0) for factor in factors]
-    units = [
+    lengths = [np.sqrt(np.einsum("ir,ir->r", factor, factor)) for factor in factors]
+    weights = reduce(np.multiply, lengths)
+    if weights.all():
+        return weights, [factor / length for factor, length in zip(factors, lengths, strict=True)]
+    return weights, [
         np.where(length > 0, factor / np.maximum(length, TINY), len(factor) ** -0.5)
         for factor, length in zip(factors, lengths, strict=True)
     ]
-    return np.prod(lengths, axis=0), units
 
 
 def balance(factors: Factors, tied: tuple[int, ...] = ()) -> Factors:
@@ -53,7 +53,7 @@ def balance(factors: Factors, tied: tuple[int, ...] = ()) -> Factors:
     weights, units = normalize(factors)
     if tied:
         signs = [_agreement(units[tied[0]], units[mode]) for mode in tied]
-        shared = normalize([sum(units[m] * s for m, s in zip(tied, signs, strict=True))])[1][0]
+        shared = unit_columns(np.sum([units[m] * s for m, s in zip(tied, signs, strict=True)], 0))
         for mode, sign in zip(tied, signs, strict=True):
             units[mode] = shared * sign
     return [unit * weights ** (1 / len(units)) for unit in units]

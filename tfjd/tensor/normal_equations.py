@@ -118,11 +118,8 @@ def _invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
     """Invert by Gauss-Jordan elimination, which a positive definite matrix lets go unpivoted."""
     k = len(matrix)
     _recur(inverse, 0.0, matrix)
-    mean = 0.0
     for i in range(k):
-        mean += matrix[i, i] / k
-    for i in range(k):
-        inverse[i, i] += damping * (matrix[i, i] + 1e-12 * mean)
+        inverse[i, i] += damping * matrix[i, i] + 1e-150
     for i in range(k):
         pivot, inverse[i, i] = inverse[i, i], 1.0
         for j in range(k):

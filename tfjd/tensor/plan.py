@@ -9,7 +9,7 @@ from tfjd.tensor.kruskal import Factors
 
 # An iteration that lowers the loss by less than this share moves the factors far less than the
 # noise does.
-DEFAULT_TOL = 1e-6
+DEFAULT_TOL = 1e-5
 # Planted tensors take under ten iterations; real ones with diverging components, a few hundred.
 DEFAULT_MAX_ITER = 1000
 # Cautious enough for a rough start, yet a good one is slowed by an iteration at most.

@@ -43,7 +43,8 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     stack = _project(slices, directions, symmetric)
     rank = numerical_rank(stack, min(rank, *slices.shape[1:]), plan.rng)
     sides = solve(stack, rank, settings)[0]
-    if plan.plug_in:
+    # If the directions span their whole mode, a second round only reweighs them, as a polish does.
+    if plan.plug_in and not (plan.refine and len(directions) == len(slices)):
         # Each inverse factor is orthogonal to all other factors, so its slice holds one component.
         directions = unit_columns(np.linalg.pinv(_third_factor(slices, sides)).T).T
         init = [np.linalg.pinv(side) for side in sides]
@@ -111,7 +112,7 @@ def _all_modes(core: Array, groups: Groups, sides: Factors, plan: Plan) -> Facto
     merged = [_third_factor(matrices, sides)]
     for side, d in zip([sides[0], sides[-1]], matrices.shape[1:], strict=True):
         merged.append(np.vstack([side, np.zeros((d - len(side), side.shape[1]))]))
-    found = {}
+    found: dict[int, Array] = {}
     for group, factor in zip(groups, merged, strict=True):
         found.update(zip(group, _unfold(factor, [core.shape[m] for m in group]), strict=True))
     if len(plan.tied) < 3 and not plan.orthogonal:

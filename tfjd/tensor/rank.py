@@ -9,7 +9,7 @@ from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kruskal import normalize
 from tfjd.tensor.plan import Limits, Plan
 from tfjd.tensor.protocol import Tensor
-from tfjd.tensor.search import Problem, excess
+from tfjd.tensor.residual import excess_over_noise, strongest_term
 
 LARGEST_RANK = 64
 # Enough for the real components to settle; those that fit noise never do.
@@ -40,7 +40,9 @@ def choose_rank(tensor: Tensor, plan: Plan) -> int:
 def _clear_rank(tensor: Tensor, limit: int, plan: Plan) -> int | None:
     @cache
     def left_over(rank: int) -> float:
-        return excess(Problem(tensor, tensor), factorize(tensor, rank, plan).model, plan)
+        factors, loss, *_ = factorize(tensor, rank, plan).model
+        energy = strongest_term(tensor, factors, plan.rng)[0]
+        return excess_over_noise(tensor, loss, rank, plan.tied, energy)
 
     too_few, enough = 0, 1
     while left_over(enough) > 1:

@@ -11,7 +11,7 @@ from tfjd.tensor.protocol import Tensor
 
 # The power method runs from this many starts at once, for this many sweeps.
 N_STARTS = 4
-N_SWEEPS = 4
+N_SWEEPS = 3
 # A loss is known to about this share of the tensor's energy.
 EXACT = 1e-14
 # Allows for the error in the noise level, and for noise that is not quite white.

@@ -134,7 +134,7 @@ class CPModel(CPTensor):
         model = cls.__new__(cls)
         CPTensor.__init__(model, (content["weights"], content["factors"]))
         model._nonnegative = content.pop("nonnegative")
-        vars(model).update(content)
+        model.__dict__.update(content)
         return model
 
     def _checked(

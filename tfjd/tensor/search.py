@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tfjd.arrays import EPSILON, Array
+from tfjd.arrays import EPSILON, TINY, Array
 from tfjd.tensor.alternating import alternate, turn_positive
 from tfjd.tensor.compression import solve_mode
 from tfjd.tensor.gauss_newton import gauss_newton
@@ -16,6 +16,8 @@ from tfjd.tensor.residual import excess_over_noise, is_exact, strongest_term
 # Data that fit the model loosely have local optima. On real tensors a challenger finds the best
 # one about every second time.
 N_CHALLENGERS = 4
+# No better optimum is near if all that is left over is this much weaker than any component.
+RIVAL = 0.05
 # Enough to rank candidates; only the winner is polished fully.
 ROUGH = Limits(2e-4, 80)
 # Enough for a spare component to show itself as the least useful.
@@ -54,16 +56,18 @@ def complete(problem: Problem, start: Factors, rank: int, plan: Plan) -> Polishe
 def challenge(problem: Problem, model: Polished, plan: Plan) -> list[Polished]:
     """Return the model and, if it leaves more than noise, some rivals to it, best first."""
     found, rank = [model], _rank(model.factors)
-    if plan.challenge and not plan.orthogonal and excess(problem, model, plan) > 1:
+    if not plan.challenge or plan.orthogonal:
+        return found
+    energy = strongest_term(problem.arena, model.factors, plan.rng)[0]
+    is_structured = excess_over_noise(problem.whole, model.loss, rank, plan.tied, energy) > 1
+    # Under a mask a component can look strong and yet lie all in the gaps.
+    is_rivalled = (
+        problem.whole.observed_share < 1 or energy > RIVAL * _removal_costs(model.factors).min()
+    )
+    if is_structured and is_rivalled:
         while len(found) <= N_CHALLENGERS and not is_exact(problem.whole, found[-1].loss):
             found.append(polish(problem.arena, _challenger(problem.arena, rank, plan), plan, ROUGH))
     return sorted(found, key=lambda model: model.loss)
-
-
-def excess(problem: Problem, model: Polished, plan: Plan) -> float:
-    """Return how far the residual's strongest term stands above noise. Up to 1, it is noise."""
-    energy = strongest_term(problem.arena, model.factors, plan.rng)[0]
-    return excess_over_noise(problem.whole, model.loss, _rank(model.factors), plan.tied, energy)
 
 
 def best_nonnegative(tensor: Tensor, models: list[Polished], plan: Plan) -> Polished:
@@ -82,18 +86,19 @@ def _challenger(core: Tensor, rank: int, plan: Plan) -> Factors:
     for mode in range(len(factors)):
         factors[mode] = solve_mode(core, factors, mode)
     factors = polish(core, factors, plan, BRIEF).factors
-    costs = np.array([_removal_costs(factors, mode) for mode in range(len(factors))])
-    mode, weakest = np.unravel_index(costs.argmin(), costs.shape)
+    costs = _removal_costs(factors)
+    mode, weakest = divmod(int(costs.argmin()), rank + 1)
     factors = [np.delete(factor, weakest, axis=1) for factor in factors]
-    factors[mode] = solve_mode(core, factors, int(mode))
+    factors[mode] = solve_mode(core, factors, mode)
     return factors
 
 
-def _removal_costs(factors: Factors, mode: int) -> Array:
-    """Return how much the model changes if a component goes and this one mode is fitted again."""
-    gram = overlaps(factors, factors, mode)
-    gram.flat[:: len(gram) + 1] += 100 * EPSILON * gram.trace()
-    return np.einsum("ir,ir->r", factors[mode], factors[mode]) / np.diagonal(np.linalg.inv(gram))
+def _removal_costs(factors: Factors) -> Array:
+    """Return how much the model changes if a component goes and one mode is fitted again."""
+    grams = np.array([overlaps(factors, factors, mode) for mode in range(len(factors))])
+    grams += (100 * EPSILON * grams + TINY**0.5) * np.eye(_rank(factors))
+    sizes = [np.einsum("ir,ir->r", factor, factor) for factor in factors]
+    return sizes / np.linalg.inv(grams).diagonal(axis1=1, axis2=2)
 
 
 def _rank(factors: Factors) -> int:

@@ -1,0 +1,163 @@
+"""`TopicModel` against tomotopy, scikit-learn, gensim and anchortopics, under one evaluator."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import tomotopy
+from anchortopics import OTFR
+from gensim.matutils import Sparse2Corpus
+from gensim.models import LdaModel
+from scipy.sparse import csr_array, csr_matrix
+from sklearn.decomposition import LatentDirichletAllocation
+
+from benchmarks import harness
+from benchmarks.harness import geometric_mean, print_header, print_row
+from benchmarks.topic_scores import LABELLED, UNLABELLED, Corpus, evaluate, load_corpus
+from tfjd.applications import TopicModel
+from tfjd.applications.topics import em
+from tfjd.applications.topics.corpus import MemoryCorpus, as_counts
+from tfjd.arrays import Array
+from tfjd.columns import match_columns
+from tfjd.datasets.planted import planted_documents, planted_topics
+from tfjd.threads import own_threads
+
+Fit = tuple[float, Array]  # Seconds, and topics as rows.
+
+
+def once(fit: Callable[[], Array]) -> Fit:
+    start = time.perf_counter()
+    topics = fit()
+    return time.perf_counter() - start, topics
+
+
+def ours(counts: csr_array, k: int, seed: int, refine: bool = True) -> Fit:
+    return once(lambda: TopicModel(k, refine=refine, random_state=seed).fit(counts).components_)
+
+
+@own_threads()
+def random_start(counts: csr_array, k: int, seed: int, seconds: float) -> Fit:
+    """The same EM, from perturbed word frequencies, for as long as a whole fit takes."""
+    deadline = seconds + (start := time.perf_counter())
+    corpus, noise = MemoryCorpus(as_counts(counts)), np.random.default_rng(seed).exponential
+    topics = em.Topics(
+        counts.sum(axis=0)[:, None] * noise(size=(counts.shape[1], k)) / k, np.full(k, 1 / k)
+    )
+    while time.perf_counter() < deadline:
+        topics = em.refine(corpus, topics, 0.1, True, 0.0, em.PRIOR_EVERY)[0]
+    return time.perf_counter() - start, topics.counts.T + 0.1
+
+
+def gibbs(counts: csr_array, k: int, seed: int) -> Fit:
+    model = tomotopy.LDAModel(k=k, seed=seed)
+    for words, repeats in zip(
+        *(np.split(a, counts.indptr[1:-1]) for a in (counts.indices, counts.data)), strict=True
+    ):
+        model.add_doc(np.repeat(words, repeats.astype(int)).astype(str).tolist())
+    seconds, _ = once(partial(model.train, 1000, workers=2))
+    topics = np.zeros((k, counts.shape[1]))
+    topics[:, list(map(int, model.used_vocabs))] = [model.get_topic_word_dist(t) for t in range(k)]
+    return seconds, topics
+
+
+def scikit(counts: csr_array, k: int, seed: int) -> Fit:
+    model = LatentDirichletAllocation(k, n_jobs=2, random_state=seed)
+    return once(lambda: model.fit(counts).components_)
+
+
+def gensim(counts: csr_array, k: int, seed: int) -> Fit:
+    documents = list(Sparse2Corpus(csr_matrix(counts), documents_columns=False))
+    options = {"passes": 5, "eval_every": None, "random_state": seed}
+    words = {word: str(word) for word in range(counts.shape[1])}
+    return once(lambda: LdaModel(documents, k, words, **options).get_topics())
+
+
+def anchors(counts: csr_array, k: int, seed: int) -> Fit:
+    used, topics = np.flatnonzero(counts.sum(axis=0)), np.zeros((k, counts.shape[1]))
+    seconds, topics[:, used] = once(
+        lambda: OTFR(k, random_state=seed).fit(csr_matrix(counts[:, used])).components_
+    )
+    return seconds, topics
+
+
+def compare(name: str, corpus: Corpus, k: int, n_seeds: int) -> dict[str, Array]:
+    """Print and return each method's seconds and scores; means over seeds for the main two."""
+    TopicModel(2).fit(corpus.train[:200])  # Compilation is not timed.
+    rows: dict[str, Array] = {}
+    methods = {
+        "tfjd": ours,
+        "moments alone": partial(ours, refine=False),
+        "EM from a random start": lambda *args: random_start(*args, seconds=rows["tfjd"][0]),
+        "tomotopy": gibbs,
+        "scikit-learn": scikit,
+        "gensim": gensim,
+        "anchortopics": anchors,
+    }
+    for method, fit in methods.items():
+        fits = (
+            fit(corpus.train, k, seed)
+            for seed in range(n_seeds if method in ("tfjd", "tomotopy") else 1)
+        )
+        rows[method] = row = np.mean([(s, *evaluate(topics, corpus)) for s, topics in fits], axis=0)
+        nmi = f"{row[2]:.3f}" if corpus.labels is not None else "–"
+        print_row(name, k, method, row[0], f"{row[1]:.3f}", nmi, f"{row[3]:.0f}")
+    return rows
+
+
+HEADER = "corpus", "k", "method", "s", "NPMI", "label NMI", "perplexity"
+
+
+def labelled(data: Path | None) -> None:
+    if not data:
+        return
+    print_header(*HEADER)
+    corpora = {name: load_corpus(data, name) for name in LABELLED}
+    results = [compare(name, c, len(set(c.labels)), 3) for name, c in corpora.items()]
+    print_header(
+        "mean of the four", "time over tfjd's", "NPMI", "label NMI", "perplexity over tfjd's"
+    )
+    for method in results[0]:
+        own, base = (np.array([rows[name] for rows in results]) for name in (method, "tfjd"))
+        slower, _, _, perplexity = map(geometric_mean, (own / base).T)
+        print_row(method, slower, *(f"{x:.3f}" for x in (*own.mean(axis=0)[1:3], perplexity)))
+
+
+def unlabelled(data: Path | None) -> None:
+    print_header(*HEADER)
+    for name in UNLABELLED if data else ():
+        compare(name, load_corpus(data, name), 20, 1)
+
+
+def many_topics(data: Path | None) -> None:
+    print_header(*HEADER)
+    for k in (50, 200) if data else ():
+        compare("20newsgroups", load_corpus(data, "20newsgroups")._replace(labels=None), k, 1)
+
+
+def scale() -> None:
+    """Documents are drawn as the fit reads them; the time of drawing them is taken off."""
+    topics, prior = planted_topics(50_000, 50)
+    TopicModel(2).fit(planted_documents(topics, prior, 100, 100))
+    print_header("documents of 100 tokens", "s", "growth", "peak GB", "EM passes", "topic error")
+    times = []
+    for n_documents in (100_000, 1_000_000):
+        draws = (
+            once(partial(planted_documents, topics, prior, 25_000, 100, seed))
+            for seed in range(n_documents // 25_000)
+        )
+        drawing, model = [], TopicModel(50)
+        chunks = (drawing.append(seconds) or chunk for seconds, chunk in draws)
+        seconds, peak = once(partial(harness.peak_bytes, partial(model.fit, chunks)))
+        times.append(seconds - sum(drawing))
+        found = model.components_[match_columns(topics.T, model.components_.T)[0]]
+        error = np.abs(found - topics).sum(axis=1).mean() / 2
+        print_row(
+            f"{n_documents:,}", times[-1], times[-1] / times[0], peak / 1e9, model.n_iter_, error
+        )
+
+
+if __name__ == "__main__":
+    peers = ["tomotopy", "scikit-learn", "gensim", "anchortopics"]
+    harness.main(__doc__, peers, labelled, unlabelled, many_topics, scale)
