@@ -57,7 +57,8 @@ def cp(
     n_projections : int, optional
         The number of random projections. The default, and the most that can help, is the rank.
     plug_in : bool
-        Whether to project a second time, along the inverse of the first estimate.
+        Whether to project a second time, along the inverse of the first estimate. This is skipped
+        where the random projections already span their mode, because it could add nothing.
     refine : bool
         Whether to polish by least squares. False gives the projection method alone.
     mask : array of the tensor's shape, optional

@@ -13,6 +13,9 @@ import numpy as np
 from tfjd.arrays import Array, Indices
 from tfjd.compilation import kernel, subroutine
 
+# Up to this rank, calling BLAS takes longer than a plain loop takes over the whole product.
+LARGEST_BY_HAND = 5
+
 
 @kernel
 def subtract_model(projections: Array, stacked: Array, offsets: Indices) -> float:
@@ -57,9 +60,8 @@ def damped_step(
     scaled, weighted, response = np.empty(grams.shape), np.empty(grams.shape), np.empty(grams.shape)
     target, previous = tol**2 * _inner(descent, step), np.inf
     for _ in range(max_iter):
-        for n in range(n_modes):
-            np.dot(residual[n], inverses[n], scaled[n])
-            np.dot(grams[n], scaled[n], weighted[n])
+        _multiply_each(scaled, residual, inverses)
+        _multiply_each(weighted, grams, scaled)
         size = _inner(residual, weighted)
         if size <= target:
             break
@@ -129,6 +131,22 @@ def _invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
                 multiple, inverse[row, i] = inverse[row, i], 0.0
                 for j in range(k):
                     inverse[row, j] -= multiple * inverse[i, j]
+
+
+@subroutine
+def _multiply_each(products: Array, left: Array, right: Array) -> None:
+    n_modes, k, _ = products.shape
+    if k > LARGEST_BY_HAND:
+        for n in range(n_modes):
+            np.dot(left[n], right[n], products[n])
+        return
+    for n in range(n_modes):
+        for i in range(k):
+            for j in range(k):
+                total = 0.0
+                for r in range(k):
+                    total += left[n, i, r] * right[n, r, j]
+                products[n, i, j] = total
 
 
 @subroutine

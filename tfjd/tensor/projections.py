@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.columns import nearest_orthonormal, unit_columns
+from tfjd.columns import nearest_orthonormal
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.rank import numerical_rank
 from tfjd.diagonalization.solvers import solve
@@ -43,12 +43,12 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     stack = _project(slices, directions, symmetric)
     rank = numerical_rank(stack, min(rank, *slices.shape[1:]), plan.rng)
     sides = solve(stack, rank, settings)[0]
-    # If the directions span their whole mode, a second round only reweighs them, as a polish does.
-    if plan.plug_in and not (plan.refine and len(directions) == len(slices)):
+    # If the directions span their whole mode, a second round would only rotate them.
+    if plan.plug_in and len(directions) < len(slices):
         # Each inverse factor is orthogonal to all other factors, so its slice holds one component.
-        directions = unit_columns(np.linalg.pinv(_third_factor(slices, sides)).T).T
-        init = [np.linalg.pinv(side) for side in sides]
-        sides = solve(_project(slices, directions, symmetric), rank, settings, init)[0]
+        # But such slices share their noise, which the nearest orthonormal directions keep apart.
+        directions = nearest_orthonormal(np.linalg.pinv(_third_factor(slices, sides)).T).T
+        sides = solve(_project(slices, directions, symmetric), rank, settings)[0]
     return _all_modes(core, groups, sides, plan)
 
 

@@ -52,8 +52,7 @@ def _orthogonal_sides(core: Array, tied: tuple[int, ...], rng: np.random.Generat
     rank = len(core)
     if np.vdot(core, core) < TINY:
         return [np.eye(rank)] * 2
-    # Orthonormal directions make the plug-in projections a mere rotation of the first ones.
-    plan = Plan(rng, tied, orthogonal=True, plug_in=False, refine=False, limits=LIMITS)
+    plan = Plan(rng, tied, orthogonal=True, refine=False, limits=LIMITS)
     sides = factorize_by_projections(core, rank, plan)[:2]
     return [extend_columns(nearest_orthonormal(side), rank) for side in sides]
 
