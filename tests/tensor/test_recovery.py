@@ -75,9 +75,9 @@ def test_the_polish_fits_noisy_input_at_least_as_well_as_the_truth(shape, rank, 
 def test_plug_in_projections_improve_on_a_few_random_ones(rank):
     ratios = []
     for seed in range(10):
-        planted = planted_tensor((20, 20, 20), rank, noise=0.01, seed=seed)
+        planted = planted_tensor((20, 20, 20), rank, noise=0.003, seed=seed)
         fits = [
-            tfjd.cp(planted.tensor, rank, n_projections=3, plug_in=plug_in, refine=False)
+            tfjd.cp(planted.tensor, rank, n_projections=5, plug_in=plug_in, refine=False)
             for plug_in in (False, True)
         ]
         ratios.append(error(planted, fits[0]) / error(planted, fits[1]))
