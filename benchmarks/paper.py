@@ -34,6 +34,7 @@ def histograms() -> None:
             print_row(name, noise, float(np.mean(norms)), min(norms), max(norms))
             ax.hist(norms if noise else np.log10(norms), bins=35)
             ax.ticklabel_format(axis="x", scilimits=(-2, 2))
+            ax.locator_params(nbins=5)
             ax.set(title=f"{name}, ε = {noise:g}", xlabel="norm" if noise else "log₁₀ norm")
         axes[0].set_ylabel("runs")
     harness.save_figure(figure, "histograms")

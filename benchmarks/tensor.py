@@ -1,8 +1,9 @@
 """`cp` against TensorLy, pyTensorlab and pyttb, all at their defaults."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pytensorlab
@@ -37,6 +38,12 @@ def cases(data: Path | None) -> Iterator[tuple[str, Array, int]]:
         yield from ((name, tensor, rank) for rank in ranks)
 
 
+def seeded(peer: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    """Give every repeat the same start, for peers that draw it from the global generator."""
+    np.random.seed(0)  # noqa: NPY002
+    return peer(*args, **options)
+
+
 def speed(data: Path | None) -> None:
     print_header(
         *("tensor", "rank", "ms", "× TensorLy", "× pyTensorlab", "× pyttb", "error"),
@@ -44,12 +51,11 @@ def speed(data: Path | None) -> None:
     )
     ratios: dict[bool, list[Array]] = {True: [], False: []}
     for name, tensor, rank in cases(data):
-        np.random.seed(0)  # noqa: NPY002  (pyttb draws its start from the global generator.)
         fits = [
             timed(partial(tfjd.cp, tensor, rank)),
             timed(partial(parafac, tensor, rank, random_state=0)),
-            timed(partial(pytensorlab.cpd, tensor, rank, print_steps=False)),
-            timed(partial(pyttb.cp_als, pyttb.tensor(tensor), rank, printitn=0)),
+            timed(partial(seeded, pytensorlab.cpd, tensor, rank, print_steps=False)),
+            timed(partial(seeded, pyttb.cp_als, pyttb.tensor(tensor), rank, printitn=0)),
         ]
         times, (ours, tl, ptl, ttb) = zip(*fits, strict=True)
         rebuilt = ours.to_tensor(), tl.to_tensor(), np.asarray(ptl[0]), ttb[0].full().data

@@ -1,7 +1,7 @@
 """Tensor factorization and latent variable models by joint diagonalization.
 
-The names in `__all__` here, in `tfjd.applications` and in `tfjd.datasets` are the public
-interface. Every other module is internal.
+The names in `__all__` here, in `tfjd.applications`, in `tfjd.applications.plots` and in
+`tfjd.datasets` are the public interface. Every other module is internal.
 """
 
 from pathlib import Path
