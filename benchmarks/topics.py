@@ -40,14 +40,16 @@ def ours(counts: csr_array, k: int, seed: int, refine: bool = True) -> Fit:
 @own_threads()
 def random_start(counts: csr_array, k: int, seed: int, seconds: float) -> Fit:
     """The same EM, from perturbed word frequencies, for as long as a whole fit takes."""
-    deadline = seconds + (start := time.perf_counter())
-    corpus, noise = MemoryCorpus(as_counts(counts)), np.random.default_rng(seed).exponential
-    topics = em.Topics(
-        counts.sum(axis=0)[:, None] * noise(size=(counts.shape[1], k)) / k, np.full(k, 1 / k)
-    )
-    while time.perf_counter() < deadline:
-        topics = em.refine(corpus, topics, 0.1, True, 0.0, em.PRIOR_EVERY)[0]
-    return time.perf_counter() - start, topics.counts.T + 0.1
+    noise = np.random.default_rng(seed).exponential(size=(counts.shape[1], k))
+    start = em.Topics(counts.sum(axis=0)[:, None] * noise / k, np.full(k, 1 / k))
+    smoothing = em.usual_smoothing(k)
+
+    def run(n_passes: int) -> Array:
+        topics = em.refine(MemoryCorpus(as_counts(counts)), start, smoothing, True, 0.0, n_passes)
+        return topics[0].counts.T + smoothing
+
+    # A trial run tells how many passes fit in the time.
+    return once(partial(run, round(50 * seconds / once(partial(run, 50))[0])))
 
 
 def gibbs(counts: csr_array, k: int, seed: int) -> Fit:

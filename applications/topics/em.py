@@ -17,6 +17,12 @@ from tfjd.diagonalization.problem import Progress
 
 # The start is mixed with this share of the corpus's word frequencies, so that no word is ruled out.
 BACKGROUND = 0.1
+# A word's pseudo-count in one topic, and its most in all together. Any more starves small topics.
+SMOOTHING, TOTAL_SMOOTHING = 0.1, 2.0
+# Topics drift the same way for many passes, so each pass looks this share of the last step ahead,
+MOMENTUM = 0.8
+# but keeps this share of every count, so that no word is lost to an overshoot.
+LEAST_KEPT = 0.3
 # Passes over a new document before its mixture is used.
 FIRST_PASSES = 3
 # A mixture on its own gets this many at most, and stops once a pass moves this share of it.
@@ -24,6 +30,8 @@ INFERENCE_PASSES = 50
 SETTLED = 1e-3
 # The prior's update costs as much as a pass, so it comes only this often.
 PRIOR_EVERY = 5
+# The prior starts low and climbs while the topics hardly move, so this share of a rise counts too.
+RISING = 0.1
 # Keeps the prior of a topic that no document uses from reaching zero.
 LEAST_PRIOR = 1e-4
 # The kernel's topics are padded with empty ones to whole vector registers, which halves its time.
@@ -37,6 +45,10 @@ class Topics(NamedTuple):
 
     counts: Array
     prior: Array
+
+
+def usual_smoothing(n_topics: int) -> float:
+    return min(SMOOTHING, TOTAL_SMOOTHING / n_topics)
 
 
 def word_probabilities(counts: Array, smoothing: float) -> Array:
@@ -62,18 +74,22 @@ def refine(
     earlier: Array | None = None,
 ) -> tuple[Topics, Progress]:
     """Iterate until a pass moves under the share `tol` of the tokens, on top of `earlier` ones."""
-    counts, prior = start
+    (counts, prior), ahead = start, start.counts
     for n_iter in range(1, max_iter + 1):
         with_prior = learn_prior and n_iter % PRIOR_EVERY == 0
-        probabilities = word_probabilities(counts, smoothing)
+        probabilities = word_probabilities(ahead, smoothing)
         found, *evidence = corpus.advance(_expect, probabilities, prior, with_prior)
         n_tokens = found.sum()
         if earlier is not None:
             found += earlier
-        change = float(np.abs(found - counts).sum() / (2 * n_tokens))
-        counts = found
+        step = found - counts
+        change = float(np.abs(step).sum() / (2 * n_tokens))
+        counts = ahead = found
+        if n_iter > FIRST_PASSES:
+            ahead = np.maximum(found + MOMENTUM * step, LEAST_KEPT * found)
         if with_prior:
-            prior = np.maximum(evidence[0] / evidence[1], LEAST_PRIOR)
+            previous, prior = prior, np.maximum(evidence[0] / evidence[1], LEAST_PRIOR)
+            change = max(change, RISING * float(prior.sum() / previous.sum() - 1))
         if change < tol and (with_prior or not learn_prior):
             break
     return Topics(counts, prior), Progress(n_iter, change)

@@ -36,14 +36,15 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         Whether to follow the moments with EM.
     doc_topic_prior : float, optional
         The Dirichlet parameter of every topic in a document. By default each has its own, learned.
-    topic_word_prior : float
-        The pseudo-count of every word in every topic.
+    topic_word_prior : float, optional
+        The pseudo-count of every word in every topic. By default 0.1, or 2 / k above 20 topics.
     stop_words : "english", a list of words, or None
         What to leave out of raw text.
     bigrams : bool
         Whether pairs of neighbouring words in raw text count as words too.
     tol : float
-        EM stops when a pass moves less than this share of the tokens to other topics.
+        EM stops when a pass moves less than this share of the tokens to other topics, and the
+        learned prior has stopped rising.
     max_iter : int
     random_state : int, Generator or None
 
@@ -54,6 +55,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     weights_ : array of shape (n_topics,)
         Each topic's share of the tokens.
     doc_topic_prior_ : array of shape (n_topics,)
+    topic_word_prior_ : float
     reliability_ : array of shape (n_topics,)
         From 0 to 1: an estimate of the probability mass that a topic shares with the true one.
     word_counts_ : array of shape (n_topics, n_words)
@@ -71,10 +73,10 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         *,
         refine: bool = True,
         doc_topic_prior: float | None = None,
-        topic_word_prior: float = 0.1,
+        topic_word_prior: float | None = None,
         stop_words: str | Iterable[str] | None = "english",
         bigrams: bool = False,
-        tol: float = 1e-3,
+        tol: float = 2e-3,
         max_iter: int = 500,
         random_state: Seed = 0,
     ) -> None:
@@ -91,20 +93,21 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     @own_threads()
     def fit(self, X: Any, y: None = None) -> Self:
         n_topics = checks.count_or_auto(self.n_components, "n_components")
-        checks.positive_number(self.topic_word_prior, "topic_word_prior")
-        if self.doc_topic_prior is not None:
-            checks.positive_number(self.doc_topic_prior, "doc_topic_prior")
+        for name in ("doc_topic_prior", "topic_word_prior"):
+            if (prior := getattr(self, name)) is not None:
+                checks.positive_number(prior, name)
         rng = checks.generator(self.random_state)
         with closing(self._corpus(X)) as corpus:
             census = take_census(corpus)
             topics = topics_from_moments(corpus, census, n_topics, self.doc_topic_prior, rng)
+            self.topic_word_prior_ = self.topic_word_prior or em.usual_smoothing(len(topics.prior))
             self.n_iter_ = 0
             if self.refine:
                 learn_prior = self.doc_topic_prior is None
                 start = em.cautious_start(topics, census.word_counts, learn_prior)
                 topics = self._refine(corpus, start, learn_prior)
             order = np.argsort(-topics.counts.sum(axis=0), kind="stable")
-            self.reliability_ = reliability(corpus, topics, self.topic_word_prior, rng)[order]
+            self.reliability_ = reliability(corpus, topics, self.topic_word_prior_, rng)[order]
         self._store(topics.counts[:, order], topics.prior[order])
         return self
 
@@ -219,7 +222,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         tol = checks.positive_number(self.tol, "tol")
         max_iter = checks.positive_integer(self.max_iter, "max_iter")
         topics, (self.n_iter_, change) = em.refine(
-            corpus, start, self.topic_word_prior, learn_prior, tol, max_iter, earlier
+            corpus, start, self.topic_word_prior_, learn_prior, tol, max_iter, earlier
         )
         if change >= tol:
             warn_not_converged("EM", max_iter, change, tol)
@@ -227,7 +230,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def _store(self, counts: Array, prior: Array) -> None:
         self.word_counts_, self.doc_topic_prior_ = counts.T, prior
-        smoothed = self.word_counts_ + self.topic_word_prior
+        smoothed = self.word_counts_ + self.topic_word_prior_
         self.components_ = smoothed / smoothed.sum(axis=1, keepdims=True)
         self.weights_ = counts.sum(axis=0) / counts.sum()
         self.n_components_ = len(prior)

@@ -49,6 +49,19 @@ def test_the_error_of_the_moments_falls_with_the_root_of_the_corpus_size(concent
     assert fit.doc_topic_prior_.sum() == pytest.approx(concentration, rel=0.2)
 
 
+def test_em_waits_for_the_prior_of_documents_that_mix_many_topics():
+    topics, prior = planted_topics(1000, 8, 8.0)
+    fit = TopicModel(8).fit(planted_documents(topics, prior, 3000, 100))
+    assert fit.doc_topic_prior_.sum() == pytest.approx(8, rel=0.2)
+
+
+def test_many_topics_get_less_smoothing_and_predict_better_for_it():
+    counts = planted_documents(*planted_topics(3000, 60), 1500, 60)
+    fits = (TopicModel(60, topic_word_prior=prior).fit(counts[:1200]) for prior in (None, 0.1))
+    default, heavy = (fit.perplexity(counts[1200:]) for fit in fits)
+    assert default < heavy
+
+
 def test_many_topics_are_found_from_projections_of_the_moment():
     topics, prior = planted_topics(1500, 60)
     fit = TopicModel(60).fit(planted_documents(topics, prior, 8000, 60))
