@@ -76,7 +76,7 @@ def overlapping(data: Path | None) -> None:
     """Under NMF, as under ours, a third of a node's largest share makes it a member."""
     if not data:
         return
-    print_header("best-match F1", "tfjd", "NMF", "Leiden")
+    print_header("best-match F1", "tfjd", "NMF", "tfjd, k not given", "Leiden")
     scores = []
     for name in OVERLAPPING.split():
         graph, truth = load(data, name, whole=True)
@@ -84,6 +84,7 @@ def overlapping(data: Path | None) -> None:
         found = [
             CommunityModel(truth.shape[1]).fit(graph).overlaps_,
             shares >= shares.max(axis=1, keepdims=True) / 3,
+            CommunityModel().fit(graph).overlaps_,
             labels[:, None] == np.unique(labels),
         ]
         scores.append([best_match_f1(truth, sets) for sets in found])

@@ -117,17 +117,13 @@ def kernel_rates() -> None:
     matrices, rows = planted_matrices(n, d, noise=1.0).matrices, np.eye(d)
     square = np.random.default_rng(0).standard_normal((2000, 2000))
     packed = pack(matrices, rows)
+    step = timed(own_threads()(lambda: contract(matrices, rows, rows)))[0]
+    # A negative tolerance makes every pair rotate.
+    sweep = timed(lambda: rotation_sweep(*packed, d, -1.0, 0.0))[0]
     rates = {
         "matrix product, 2000×2000": 2 * 2000**3 / timed(lambda: square @ square)[0],
-        f"simultaneous step, {n} of {d}×{d}": 2
-        * d**3
-        * n
-        / timed(own_threads()(lambda: contract(matrices, rows, rows)))[0],
-        # A negative tolerance makes every pair rotate.
-        "Jacobi sweep, the same set, one thread": 3
-        * d**3
-        * n
-        / timed(lambda: rotation_sweep(*packed, d, -1.0, 0.0))[0],
+        f"simultaneous step, {n} of {d}×{d}": 2 * d**3 * n / step,
+        "Jacobi sweep, the same set, one thread": 3 * d**3 * n / sweep,
     }
     print_header("kernel", "GFLOP/s", "share of the matrix product's")
     for name, rate in rates.items():

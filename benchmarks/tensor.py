@@ -126,14 +126,11 @@ def stages() -> None:
         for (name, method), style in zip(
             methods.items(), ["o-", "s-", "^-", "x:", "+:"], strict=True
         ):
-            errors = [
-                float(
-                    np.median(
-                        [match_columns(p.factors[0], method(p.tensor))[1].mean() for p in row]
-                    )
-                )
+            by_seed = [
+                [match_columns(p.factors[0], method(p.tensor))[1].mean() for p in row]
                 for row in planted
             ]
+            errors = np.median(by_seed, axis=1)
             print_row(title, name, *errors)
             ax.loglog(noises, errors, style, label=name)
         ax.set(title=title, xlabel="noise, as a share of the tensor's norm")

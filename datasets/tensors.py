@@ -71,13 +71,12 @@ def _from_table(table: Table, key: str | None, absent: str | None, is_tns: bool)
     shape = tuple(int(index.max()) + 1 for index in indices)
     modes = [table.names[index] for index in others] if table.header else _numbered(len(shape))
 
-    stated, absent = (
-        absent or is_tns,
-        absent
-        or ("missing" if not is_tns and len(values) >= MOSTLY_FILLED * prod(shape) else "zero"),
-    )
-    if not stated and len(values) < prod(shape):
-        note(f"The {prod(shape) - len(values):,} unlisted cells count as {absent}; see --absent.")
+    if is_tns:
+        absent = absent or "zero"
+    if absent is None:
+        absent = "missing" if len(values) >= MOSTLY_FILLED * prod(shape) else "zero"
+        if (n_unlisted := prod(shape) - len(values)) > 0:
+            note(f"The {n_unlisted:,} unlisted cells count as {absent}; see --absent.")
     if absent == "zero" and not np.isnan(values).any():
         return LabelledTensor(coo_array((values, indices), shape=shape), modes, list(labels))
     limits.check_memory(8.0 * prod(shape), f"a dense tensor of shape {shape}", "See --absent.")

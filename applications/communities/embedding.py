@@ -63,11 +63,12 @@ def cohesive_points(network: Network, found: Spectrum, k: int) -> Array:
         energies, axes = np.linalg.eigh(matmul(points.T, points))
         if energies[-k:].sum() > CONCENTRATED * energies.sum():
             break
-        points = network.outgoing.times(
-            points,
-            lambda near, rows, own=points: unit_rows(unit_rows(near) + own[rows]),  # type: ignore[misc]
-        )
+        points = _smoothed(network.outgoing, points)
     return unit_rows(matmul(points, axes[:, -k:]))
+
+
+def _smoothed(rows: SparseRows, points: Array) -> Array:
+    return rows.times(points, lambda near, part: unit_rows(unit_rows(near) + points[part]))
 
 
 def singular_pairs(
@@ -124,27 +125,22 @@ def _filtered_eigenpairs(rows: SparseRows, width: int, rng: np.random.Generator)
     def times(block: Array) -> Array:
         return rows.times(scales * block, lambda product, part: scales[part] * product)
 
+    def next_chebyshev(last: Array, before: Array, centre: float, radius: float) -> Array:
+        def finish(product: Array, part: slice) -> Array:
+            return (scales[part] * product - centre * last[part]) * (2 / radius) - before[part]
+
+        return rows.times(scales * last, finish)
+
     block = rng.standard_normal((len(scales), width), np.float32)
     # The mean of D / (D + τ) over a node's edges bounds the spectrum closely enough.
-    bottom, cut = (
-        -float(np.sqrt((rows.times(scales**2)[:, 0] * scales[:, 0] ** 2 * rows.sums).max())),
-        0.0,
-    )
-    bottom = max(bottom, -1.0)
+    reach = np.sqrt((rows.times(scales**2)[:, 0] * scales[:, 0] ** 2 * rows.sums).max())
+    bottom, cut = -min(float(reach), 1.0), 0.0
     image = times(block)
     for _ in range(ROUNDS):
         centre, radius = (cut + bottom) / 2, (cut - bottom) / 2
         previous, block = block, (image - centre * block) / radius
         for _ in range(DEGREE - 1):
-            previous, block = (
-                block,
-                rows.times(
-                    scales * block,
-                    lambda product, part, a=block, b=previous, c=centre, r=radius: (  # type: ignore[misc]
-                        (scales[part] * product - c * a[part]) * (2 / r) - b[part]
-                    ),
-                ),
-            )
+            previous, block = block, next_chebyshev(block, previous, centre, radius)
         block = orthonormal(block)
         image = times(block)
         values, rotation = np.linalg.eigh(matmul(block.T, image))

@@ -92,13 +92,8 @@ class DawidSkene(Estimator):
         else:
             ascent = Ascent(next(starts), 0.0)
         crowd = _aligned(answers, ascent.parameters, fixed)
-        self.tasks_, self.workers_, self.classes_, self.n_iter_ = (
-            tasks,
-            workers,
-            classes,
-            ascent.n_iter,
-        )
-        self.weights_ = crowd.priors
+        self.tasks_, self.workers_, self.classes_ = tasks, workers, classes
+        self.weights_, self.n_iter_ = crowd.priors, ascent.n_iter
         self.confusions_ = crowd.table.reshape(k, -1, k).transpose(1, 0, 2)
         self.beliefs_ = _posterior(answers, crowd, fixed)[1].T
         return self

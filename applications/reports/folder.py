@@ -20,9 +20,8 @@ def check_free(folder: Path, names: list[str]) -> None:
         raise ValueError(
             f"{folder} already has {', '.join(taken)}. Pass --overwrite, or choose another --out."
         )
-    if not (
-        nearest := next(p for p in (folder, *folder.absolute().parents) if p.exists())
-    ).is_dir():
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
         raise ValueError(f"--out needs a folder, but {nearest} is a file.")
 
 

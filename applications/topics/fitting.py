@@ -1,4 +1,4 @@
-"""The route from a corpus to its topics: count them, factorize the moments, refine."""
+"""The route from a corpus to its first topics: count them, and factorize the moments."""
 
 from typing import NamedTuple
 

@@ -271,11 +271,9 @@ def _peek(documents: Any) -> tuple[Any, Any]:
     for item in items:
         skipped.append(item)
         if not text.is_missing(item):
-            rest = chain(skipped, items)
-            is_chunk = hasattr(item, "__dask_graph__") or getattr(item, "ndim", 0) == 2
-            return item, rest if is_chunk else list(rest) if isinstance(
-                documents, Iterator
-            ) else documents
+            if hasattr(item, "__dask_graph__") or getattr(item, "ndim", 0) == 2:
+                return item, chain(skipped, items)  # Chunks stay lazy.
+            return item, [*skipped, *items] if isinstance(documents, Iterator) else documents
     if not skipped:
         raise ValueError("The corpus is empty: it has no documents.")
     return None, skipped

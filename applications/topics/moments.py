@@ -99,11 +99,8 @@ def moment_topics(
     alpha = _concentration(third, mean) if concentration is None else concentration
     outer, last = np.outer(mean, mean), mean @ directions
     across = mean[:, None, None] * directions
-    third -= (
-        alpha
-        / (alpha + 2)
-        * (np.eye(n_topics)[:, :, None] * last + across + across.transpose(1, 0, 2))
-    )
+    three_orders = np.eye(n_topics)[:, :, None] * last + across + across.transpose(1, 0, 2)
+    third -= alpha / (alpha + 2) * three_orders
     third += 2 * alpha**2 / ((alpha + 1) * (alpha + 2)) * outer[:, :, None] * last
     whitener = whitening_pair(np.eye(n_topics) - alpha / (alpha + 1) * outer)[0]
     factors = orthogonal_factors(third, whitener, rng)

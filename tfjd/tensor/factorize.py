@@ -33,10 +33,8 @@ def factorize(tensor: Tensor, rank: int, plan: Plan) -> Solution:
         model = polish(tensor, start.factors, plan, plan.limits, start.damping)
     else:
         factors = _by_projections_alone(tensor, rank, plan)
-        model, n_projected = (
-            Polished(factors, tensor.misfit(stack(factors))[0]),
-            factors[0].shape[1],
-        )
+        model = Polished(factors, tensor.misfit(stack(factors))[0])
+        n_projected = factors[0].shape[1]
     loss = tensor.exact_loss(model.factors, model.loss, plan.rng)
     return Solution(model._replace(loss=loss), n_projected)
 
