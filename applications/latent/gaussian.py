@@ -129,10 +129,8 @@ class SphericalGaussianMixture(DensityMixin, Estimator):
     def sample(self, n_samples: int = 1) -> tuple[Array, Indices]:
         """Return samples, and the component of each."""
         check_is_fitted(self)
-        rng, count = (
-            checks.generator(self.random_state),
-            checks.positive_integer(n_samples, "n_samples"),
-        )
+        rng = checks.generator(self.random_state)
+        count = checks.positive_integer(n_samples, "n_samples")
         labels = rng.choice(len(self.weights_), count, p=self.weights_)
         noise = rng.standard_normal((count, self.n_features_in_))
         return self.means_[labels] + np.sqrt(self.covariances_)[labels, None] * noise, labels
