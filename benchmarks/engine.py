@@ -47,7 +47,7 @@ def orthogonal(data: Path | None) -> None:
     print_header("orthogonal", "tfjd ms", "rjd ms", "speed-up", "loss / rjd's")
     ratios = []
     for name, matrices in cases.items():
-        ours, fit = with_best_threads(partial(tfjd.joint_diagonalize, matrices, orthogonal=True))
+        ours, fit = timed(partial(tfjd.joint_diagonalize, matrices, orthogonal=True))
         theirs, rows = with_best_threads(lambda m=matrices: rjd(m)[0].T)
         loss = off_diagonal_loss(matrices, fit.diagonalizer) / off_diagonal_loss(matrices, rows)
         ratios.append(theirs / ours)
