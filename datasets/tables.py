@@ -13,6 +13,8 @@ from tfjd.datasets.delimited import COMMENT, SEPARATORS, Row, split_rows, usual_
 from tfjd.datasets.files import File, note
 from tfjd.datasets.numbers import is_number, parse_numbers
 
+_NOT_SPACE = re.compile(r"\S")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -157,7 +159,7 @@ def _json_columns(text: str) -> dict[str, list[Any]]:
             records = json.loads(text)
         else:
             records, decoder, end = [], json.JSONDecoder(), 0
-            while start := re.compile(r"\S").search(text, end):
+            while start := _NOT_SPACE.search(text, end):
                 record, end = decoder.raw_decode(text, start.start())
                 records.append(record)
     except (json.JSONDecodeError, RecursionError) as error:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import wraps
 from typing import ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
@@ -32,7 +32,6 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     dispatcher = None
 
-    @cache
     def compiled() -> Callable[Arguments, Result]:
         import numba.extending
 
@@ -48,7 +47,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
         nonlocal dispatcher
         if dispatcher is None:
             with _lock:
-                dispatcher = compiled()
+                dispatcher = dispatcher or compiled()
         return dispatcher(*args, **kwargs)
 
     return call

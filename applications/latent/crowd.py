@@ -14,8 +14,8 @@ from tfjd import checks, limits
 from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.categorical import Answers
-from tfjd.applications.latent.em import EM, Ascent, normalized, posterior
-from tfjd.applications.latent.three_views import class_means, in_three_groups
+from tfjd.applications.latent.em import best_fit, normalized, posterior
+from tfjd.applications.latent.three_views import grouped_class_means
 from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.threads import own_threads
@@ -86,11 +86,8 @@ class DawidSkene(Estimator):
 
         rng = checks.generator(self.random_state)
         starts = (_aligned(answers, start, fixed) for start in _starts(answers, k, rng))
-        if self.refine:
-            em = EM(partial(_step, answers, fixed), self.tol, self.max_iter)
-            ascent = em.finish(em.best_of(starts))
-        else:
-            ascent = Ascent(next(starts), 0.0)
+        step = partial(_step, answers, fixed)
+        ascent = best_fit(starts, self.refine, step, self.tol, self.max_iter)
         crowd = _aligned(answers, ascent.parameters, fixed)
         self.tasks_, self.workers_, self.classes_ = tasks, workers, classes
         self.weights_, self.n_iter_ = crowd.priors, ascent.n_iter
@@ -192,12 +189,8 @@ def _starts(answers: Answers, k: int, rng: np.random.Generator) -> Iterator[Crow
         spread = csr_array((np.ones(len(shares)), (np.arange(len(shares)), answers.questions)))
         centred = answers.counts - answers.counts @ spread @ (spread.T * shares).tocsr()
         rates = np.maximum(activity, 1) / answers.counts.shape[0]
-        means, groups = np.empty((k, len(shares))), in_three_groups(activity[::k])
-        columns = [np.isin(answers.questions, group) for group in groups]
-        priors, parts = class_means([centred[:, own] for own in columns], k, rng)
-        for own, part in zip(columns, parts, strict=True):
-            means[:, own] = shares[own] + part / rates[own]
-        yield Crowd(priors, answers.from_means(means))
+        priors, means = grouped_class_means(centred, answers.questions, activity[::k], k, rng)
+        yield Crowd(priors, answers.from_means(shares + means / rates))
     votes = answers.counts @ np.tile(np.eye(k), (len(answers.sizes), 1))
     yield _maximise(answers, normalized(votes + 1e-6).T)
 

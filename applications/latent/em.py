@@ -1,6 +1,6 @@
 """The EM driver that the latent models share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -74,6 +74,21 @@ class EM(Generic[Parameters]):
             if gain < tol:
                 break
         return Ascent(proposed, score, n_iter, gain)
+
+
+def best_fit(
+    starts: Iterator[Parameters],
+    refine: bool,
+    step: Step[Parameters],
+    tol: float,
+    max_iter: int,
+    stretch: Stretch[Parameters] | None = None,
+) -> Ascent[Parameters]:
+    """Run EM from the most promising start; without `refine`, return the first as it is."""
+    if not refine:
+        return Ascent(next(starts), 0.0)
+    em = EM(step, tol, max_iter, stretch)
+    return em.finish(em.best_of(starts))
 
 
 def posterior(log_joint: Array) -> tuple[Array, Array]:

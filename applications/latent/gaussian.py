@@ -21,7 +21,7 @@ from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.em import EM, ROUGH, Ascent, normalized, posterior
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.tensor.moments import sum_of_products
-from tfjd.tensor.whitened import orthogonal_factors, slice_directions
+from tfjd.tensor.whitened import in_three_orders, orthogonal_factors, slice_directions
 from tfjd.threads import matmul, own_threads
 
 # In units of the data's variance; it keeps a component from collapsing on one point.
@@ -218,9 +218,8 @@ def _from_moments(samples: _Samples, k: int, rng: np.random.Generator) -> Gaussi
     whitener = np.linalg.inv(root)
     white, directions = lifted @ whitener, slice_directions(k, rng)
     bias, spread = noise @ white / len(points), whitener @ noisy @ whitener
-    across = bias[:, None, None] * (spread @ directions)
     third = sum_of_products(white / len(points), white, white @ directions)
-    third -= spread[:, :, None] * (bias @ directions) + across + across.transpose(1, 0, 2)
+    third -= in_three_orders(spread, bias, directions)
 
     factors = orthogonal_factors(third, np.eye(k), rng)
     roots = np.copysign(np.maximum(np.abs(factors[0]), (len(points) + 1) ** -0.5), factors[0])

@@ -14,7 +14,7 @@ from tfjd import checks, limits
 from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.categorical import LEAST_SHARE
-from tfjd.applications.latent.em import EM, Ascent, normalized, stretched
+from tfjd.applications.latent.em import best_fit, normalized, stretched
 from tfjd.applications.latent.markov_chains import Chain, draw, forward_backward, viterbi
 from tfjd.applications.latent.three_views import class_means, one_hot
 from tfjd.arrays import Array, Indices, Seed
@@ -89,11 +89,8 @@ class HiddenMarkovModel(Estimator):
             200.0 * n_symbols * k, f"Symbols up to {n_symbols:,}", "Number them from 0."
         )
         starts = _moment_starts(data, k, n_symbols, rng)
-        if self.refine:
-            em = EM(partial(_step, data), self.tol, self.max_iter, _stretch)
-            ascent = em.finish(em.best_of(starts))
-        else:
-            ascent = Ascent(next(starts), 0.0)
+        step = partial(_step, data)
+        ascent = best_fit(starts, self.refine, step, self.tol, self.max_iter, _stretch)
         start, transitions, emissions = ascent.parameters
         score, *_, emitted = _expect(data, ascent.parameters)[0]
         order = np.argsort(-emitted.sum(axis=0), kind="stable")

@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from tfjd import checks
 from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
-from tfjd.applications.latent.em import EM, Ascent, normalized, posterior, stretched
-from tfjd.applications.latent.three_views import class_means, in_three_groups
+from tfjd.applications.latent.em import best_fit, normalized, posterior, stretched
+from tfjd.applications.latent.three_views import grouped_class_means, in_three_groups
 from tfjd.applications.latent.views import Views, encode, learn_encoding
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.threads import own_threads
@@ -85,16 +85,8 @@ class MultiViewMixture(Estimator):
         data = data._replace(numbers=(data.numbers - centre) / spread)
 
         starts = _moment_starts(data, k, rng)
-        if self.refine:
-            em = EM(
-                partial(_step, data, data.numbers**2),
-                self.tol,
-                self.max_iter,
-                partial(_stretch, data),
-            )
-            ascent = em.finish(em.best_of(starts))
-        else:
-            ascent = Ascent(next(starts), 0.0)
+        step, stretch = partial(_step, data, data.numbers**2), partial(_stretch, data)
+        ascent = best_fit(starts, self.refine, step, self.tol, self.max_iter, stretch)
         order = np.argsort(-ascent.parameters.weights, kind="stable")
         weights, table, means, variances = (part[order] for part in ascent.parameters)
         self.categories_, self.weights_, self.n_iter_ = categories, weights, ascent.n_iter
@@ -167,12 +159,8 @@ def _moment_starts(data: Views, k: int, rng: np.random.Generator) -> Iterator[Mi
         features = (features * scales).tocsr()
     for attempt in range(3):
         sizes = np.array(data.widths) * (rng.uniform(0.5, 1.5, len(data.widths)) if attempt else 1)
-        columns = [np.isin(data.view_of_column, group) for group in in_three_groups(sizes)]
-        weights, parts = class_means([features[:, own] for own in columns], k, rng)
-        means = np.empty((k, len(scales)))
-        for own, part in zip(columns, parts, strict=True):
-            means[:, own] = part / scales[own]
-        table, means = np.split(means, [len(frequencies)], axis=1)
+        weights, means = grouped_class_means(features, data.view_of_column, sizes, k, rng)
+        table, means = np.split(means / scales, [len(frequencies)], axis=1)
         means = np.clip(means, data.numbers.min(axis=0), data.numbers.max(axis=0))
         within = np.maximum(1 - weights @ means**2, 0.05)
         yield Mixture(weights, data.answers.from_means(table), means, np.tile(within, (k, 1)))

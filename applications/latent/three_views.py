@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from tfjd.arrays import Array
+from tfjd.arrays import Array, Indices
 from tfjd.tensor.dense import Dense
 from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kruskal import normalize
@@ -53,6 +53,18 @@ def class_means(
         means.append(np.vstack([found, np.tile(centre, (k - len(found), 1))]))
     weights = np.maximum(np.r_[weights, np.zeros(k - len(weights))], LEAST_SHARE / k)
     return weights / weights.sum(), means
+
+
+def grouped_class_means(
+    features: Any, view_of_column: Indices, sizes: Array, k: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """As `class_means`, for any number of views of these `sizes`, side by side in one matrix."""
+    columns = [np.isin(view_of_column, group) for group in in_three_groups(sizes)]
+    weights, parts = class_means([features[:, own] for own in columns], k, rng)
+    means = np.empty((k, len(view_of_column)))
+    for own, part in zip(columns, parts, strict=True):
+        means[:, own] = part
+    return weights, means
 
 
 def in_three_groups(sizes: Sequence[float] | Array) -> list[list[int]]:

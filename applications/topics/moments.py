@@ -19,7 +19,12 @@ from tfjd.applications.topics.corpus import Corpus, Sums
 from tfjd.arrays import Array
 from tfjd.spectrum import leading_eigenpairs, random_start
 from tfjd.tensor.moments import sum_of_products
-from tfjd.tensor.whitened import orthogonal_factors, slice_directions, whitening_pair
+from tfjd.tensor.whitened import (
+    in_three_orders,
+    orthogonal_factors,
+    slice_directions,
+    whitening_pair,
+)
 
 # A document counts by its length, up to this many mean lengths, so that no few can rule.
 LENGTH_CAP = 2.0
@@ -98,9 +103,7 @@ def moment_topics(
 
     alpha = _concentration(third, mean) if concentration is None else concentration
     outer, last = np.outer(mean, mean), mean @ directions
-    across = mean[:, None, None] * directions
-    three_orders = np.eye(n_topics)[:, :, None] * last + across + across.transpose(1, 0, 2)
-    third -= alpha / (alpha + 2) * three_orders
+    third -= alpha / (alpha + 2) * in_three_orders(np.eye(n_topics), mean, directions)
     third += 2 * alpha**2 / ((alpha + 1) * (alpha + 2)) * outer[:, :, None] * last
     whitener = whitening_pair(np.eye(n_topics) - alpha / (alpha + 1) * outer)[0]
     factors = orthogonal_factors(third, whitener, rng)

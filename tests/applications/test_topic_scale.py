@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import tfjd
+from benchmarks.harness import peak_bytes
 from tfjd.applications import TopicModel
 from tfjd.applications.topics import corpus, dask_corpus
 from tfjd.datasets.planted import planted_documents, planted_tensor, planted_topics
@@ -51,12 +52,8 @@ def test_memory_does_not_grow_with_the_number_of_documents(monkeypatch):
     peaks = []
     TopicModel(4).fit(CHUNKS)  # Compiling takes memory too.
     for n_chunks in (6, 24):
-        tracemalloc.start()
-        TopicModel(4).fit(
-            planted_documents(TOPICS, PRIOR, 1500, 30, seed) for seed in range(n_chunks)
-        )
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        chunks = (planted_documents(TOPICS, PRIOR, 1500, 30, seed) for seed in range(n_chunks))
+        peaks.append(peak_bytes(partial(TopicModel(4).fit, chunks)))
     assert peaks[1] < 1.3 * peaks[0]
 
 

@@ -1,7 +1,5 @@
 """Dense, masked, sparse and implicit tensors go through one protocol."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 import scipy.sparse
@@ -11,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tfjd
+from benchmarks.harness import peak_bytes
 from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_sparse_tensor, planted_tensor
 from tfjd.tensor.inputs import checked_tensor
@@ -33,13 +32,8 @@ KINDS = {"dense": np.array, "scipy": scipy.sparse.coo_array, "pydata": sparse.CO
 shapes = st.lists(st.integers(1, 5), min_size=3, max_size=5).map(tuple)
 
 
-def peak_bytes(call):
-    call()  # Compiling takes memory too.
-    tracemalloc.start()
-    try:
-        return call(), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+def result_and_peak(call):
+    return call(), peak_bytes(call)  # In this order, because compiling takes memory too.
 
 
 @pytest.mark.parametrize("kind", ["dense", "scipy", "rule"])
@@ -119,7 +113,7 @@ def test_a_wholly_missing_slice_is_named():
 
 def test_a_large_sparse_tensor_is_never_made_dense():
     planted = planted_sparse_tensor((1000, 1001, 1002), 5, support=20)
-    model, peak = peak_bytes(lambda: tfjd.cp(planted.tensor, 5))
+    model, peak = result_and_peak(lambda: tfjd.cp(planted.tensor, 5))
     assert peak < 20e6
     assert model.relative_error < 1e-8
     assert match_columns(planted.factors[1], model.factors[1])[1].max() < 1e-8
@@ -136,7 +130,7 @@ def test_repeated_sparse_coordinates_add_up_and_the_input_is_untouched(dtype):
 
 def test_two_long_sides_and_two_short_need_little_memory():
     tensor = planted_tensor((512, 3, 3, 512), 4, noise=0.01).tensor
-    model, peak = peak_bytes(lambda: tfjd.cp(tensor, 4))
+    model, peak = result_and_peak(lambda: tfjd.cp(tensor, 4))
     assert model.relative_error < 0.01
     assert peak < 0.5 * tensor.nbytes
 

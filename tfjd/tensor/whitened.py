@@ -39,6 +39,12 @@ def slice_directions(rank: int, rng: np.random.Generator) -> Array:
     return np.linalg.qr(rng.standard_normal((rank, MOST_SLICES))).Q
 
 
+def in_three_orders(matrix: Array, vector: Array, directions: Array) -> Array:
+    """Return M ∘ v summed over v's three places, with the last mode projected on `directions`."""
+    across = vector[:, None, None] * (matrix @ directions)
+    return matrix[:, :, None] * (vector @ directions) + across + across.transpose(1, 0, 2)
+
+
 def orthogonal_factors(third: Array, whitener: Array, rng: np.random.Generator) -> Array:
     """Return the orthonormal factors of a third moment of shape (k, k, n_slices), once whitened."""
     rank = len(third)
