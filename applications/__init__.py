@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from tfjd.lazy import lazy_exports
+from tfjd.runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tfjd.applications.communities.model import CommunityModel, find_communities

@@ -5,7 +5,7 @@ from os import PathLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.archive import write_archive
+from tfjd.storage.archive import write_archive
 
 
 class Estimator(BaseEstimator):

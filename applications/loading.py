@@ -5,7 +5,7 @@ from typing import Any
 
 import tfjd
 import tfjd.applications
-from tfjd.archive import read_archive
+from tfjd.storage.archive import read_archive
 
 ESTIMATORS = (
     *("TopicModel", "CommunityModel", "MultiViewMixture", "DawidSkene"),

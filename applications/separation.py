@@ -9,13 +9,13 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from tfjd import checks, limits
-from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.arrays import EPSILON, Array, Seed
-from tfjd.columns import canonical_signs
+from tfjd.boundary import checks, limits
+from tfjd.boundary.alerts import warn
 from tfjd.diagonalization.api import joint_diagonalize
-from tfjd.threads import map_parts, matmul, own_threads, split, sum_parts
+from tfjd.linalg.columns import canonical_signs
+from tfjd.runtime.threads import map_parts, matmul, own_threads, split, sum_parts
 
 # Products of pairs of channels are formed for this many samples at a time.
 BLOCK = 1024

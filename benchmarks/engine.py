@@ -15,12 +15,12 @@ import tfjd
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
 from tfjd.arrays import Array
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_matrices
-from tfjd.diagonalization.contraction import contract
-from tfjd.diagonalization.jacobi import rotation_sweep
-from tfjd.diagonalization.packed import pack
-from tfjd.threads import own_threads
+from tfjd.diagonalization.solvers.contraction import contract
+from tfjd.diagonalization.solvers.jacobi import rotation_sweep
+from tfjd.diagonalization.solvers.packed import pack
+from tfjd.linalg.columns import match_columns
+from tfjd.runtime.threads import own_threads
 
 SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
 

@@ -16,8 +16,8 @@ import tfjd
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed
 from tfjd.arrays import Array
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_sparse_tensor, planted_tensor
+from tfjd.linalg.columns import match_columns
 
 
 def cases(data: Path | None) -> Iterator[tuple[str, Array, int]]:

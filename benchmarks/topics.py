@@ -17,12 +17,12 @@ from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row
 from benchmarks.topic_scores import LABELLED, UNLABELLED, Corpus, evaluate, load_corpus
 from tfjd.applications import TopicModel
-from tfjd.applications.topics import em
-from tfjd.applications.topics.corpus import MemoryCorpus, as_counts
+from tfjd.applications.admixture import em
+from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.arrays import Array
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_documents, planted_topics
-from tfjd.threads import own_threads
+from tfjd.linalg.columns import match_columns
+from tfjd.runtime.threads import own_threads
 
 Fit = tuple[float, Array]  # Seconds, and topics as rows.
 

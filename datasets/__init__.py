@@ -7,7 +7,7 @@ Every reader takes a path, or "-" for standard input, gzipped or not. Each also 
 
 from typing import TYPE_CHECKING
 
-from tfjd.lazy import lazy_exports
+from tfjd.runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from tfjd.datasets.documents import read_documents

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 import scipy.io
 
-from tfjd import limits
-from tfjd.archive import read_array, read_header, read_npy
+from tfjd.boundary import limits
 from tfjd.datasets.files import File
+from tfjd.storage.archive import read_array, read_header, read_npy
 
 Shape = tuple[int, ...]
 

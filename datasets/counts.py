@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 from scipy.sparse import coo_array, csr_array
 
-from tfjd import limits
+from tfjd.boundary import limits
 
 _DOCWORD = re.compile(r"\s*(\d+)\s*\n\s*(\d+)\s*\n\s*(\d+)\s*\n")
 _LDA_C = re.compile(r"(?:\s*+0[ \t]*+\n)*+\s*\d+([ \t]+\d+:[\d.]+)+[ \t]*(\n|$)")

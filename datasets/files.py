@@ -15,8 +15,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TypedDict
 
-from tfjd import limits
-from tfjd.alerts import warn
+from tfjd.boundary import limits
+from tfjd.boundary.alerts import warn
 
 Location = str | PathLike[str]
 

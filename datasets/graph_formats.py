@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
-from tfjd import limits
+from tfjd.boundary import limits
 from tfjd.datasets.delimited import split_words
 from tfjd.datasets.files import note
 from tfjd.datasets.numbers import is_number

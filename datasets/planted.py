@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from tfjd.arrays import Array
-from tfjd.columns import unit_columns
+from tfjd.linalg.columns import unit_columns
 from tfjd.tensor.kruskal import to_dense
 
 

@@ -7,8 +7,8 @@ from typing import Unpack
 import numpy as np
 import scipy.io.wavfile
 
-from tfjd import checks
 from tfjd.arrays import Array
+from tfjd.boundary import checks
 from tfjd.datasets.binary import read_binary
 from tfjd.datasets.files import Dialect, File, Location, note, reading
 from tfjd.datasets.numbers import is_number

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from tfjd import limits
 from tfjd.arrays import Array
+from tfjd.boundary import limits
 from tfjd.datasets.delimited import COMMENT, SEPARATORS, Row, split_rows, usual_width
 from tfjd.datasets.files import File, note
 from tfjd.datasets.numbers import is_number, parse_numbers

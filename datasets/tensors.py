@@ -7,8 +7,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from scipy.sparse import coo_array
 
-from tfjd import checks, limits
 from tfjd.arrays import Indices
+from tfjd.boundary import checks, limits
 from tfjd.datasets.binary import read_binary
 from tfjd.datasets.files import Dialect, Location, note, reading
 from tfjd.datasets.numbers import is_number

@@ -14,8 +14,8 @@ import tfjd
 from tests.samples import themed_texts
 from tfjd import applications as models
 from tfjd.applications.latent.markov_chains import Chain, draw
-from tfjd.archive import VERSION
 from tfjd.datasets import planted, planted_latent
+from tfjd.storage.archive import VERSION
 
 
 def waves(*shape):

@@ -7,23 +7,23 @@ The names in `__all__` here, in `tfjd.applications`, in `tfjd.applications.plots
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tfjd.lazy import lazy_exports
+from tfjd.runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from sklearn.exceptions import ConvergenceWarning
 
-    from tfjd.alerts import IdentifiabilityWarning
+    from tfjd.boundary.alerts import IdentifiabilityWarning
     from tfjd.diagonalization.api import joint_diagonalize, joint_diagonalize_asymmetric
-    from tfjd.diagonalization.perturbation import (
+    from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
+    from tfjd.diagonalization.trust.perturbation import (
         afsari_bound,
         afsari_error,
         cardoso_error,
         modulus_of_uniqueness,
     )
-    from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
     from tfjd.tensor.api import cp
-    from tfjd.tensor.moments import ThirdMoment
-    from tfjd.tensor.protocol import ImplicitTensor
+    from tfjd.tensor.kinds.moments import ThirdMoment
+    from tfjd.tensor.kinds.protocol import ImplicitTensor
     from tfjd.tensor.results import CPModel
 
 __version__ = "0.1.0"
@@ -48,9 +48,9 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "sklearn.exceptions": ["ConvergenceWarning"],
-        "tfjd.alerts": ["IdentifiabilityWarning"],
+        "tfjd.boundary.alerts": ["IdentifiabilityWarning"],
         "tfjd.diagonalization.api": ["joint_diagonalize", "joint_diagonalize_asymmetric"],
-        "tfjd.diagonalization.perturbation": [
+        "tfjd.diagonalization.trust.perturbation": [
             "afsari_bound",
             "afsari_error",
             "cardoso_error",
@@ -58,8 +58,8 @@ __getattr__, __dir__ = lazy_exports(
         ],
         "tfjd.diagonalization.results": ["AsymmetricDiagonalization", "Diagonalization"],
         "tfjd.tensor.api": ["cp"],
-        "tfjd.tensor.moments": ["ThirdMoment"],
-        "tfjd.tensor.protocol": ["ImplicitTensor"],
+        "tfjd.tensor.kinds.moments": ["ThirdMoment"],
+        "tfjd.tensor.kinds.protocol": ["ImplicitTensor"],
         "tfjd.tensor.results": ["CPModel"],
     },
 )

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from tfjd import checks, datasets
+from tfjd import datasets
 from tfjd.applications import load_model
 from tfjd.applications.cli.fits import densified
 from tfjd.applications.reports.folder import MODEL
 from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
+from tfjd.boundary import checks
 from tfjd.datasets.files import note
 
 

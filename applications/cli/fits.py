@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import tfjd
-from tfjd import applications, checks, limits
+from tfjd import applications
 from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
+from tfjd.boundary import checks, limits
 from tfjd.datasets.documents import Documents, read_words
 from tfjd.datasets.graphs import Graph
 from tfjd.datasets.signals import Signals
@@ -133,7 +134,7 @@ def _spread(counts: Any, workers: int | None, scheduler: str | None) -> Iterator
         from distributed import Client
     except ImportError:
         raise ValueError("--workers and --scheduler need Dask: install tfjd[dask].") from None
-    from tfjd.sparse_rows import even_runs
+    from tfjd.linalg.sparse_rows import even_runs
 
     local = {
         "n_workers": workers,

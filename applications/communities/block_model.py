@@ -8,8 +8,8 @@ import numpy as np
 
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
-from tfjd.sparse_rows import SparseRows
-from tfjd.threads import matmul
+from tfjd.linalg.sparse_rows import SparseRows
+from tfjd.runtime.threads import matmul
 
 # Real graphs keep trading a few border nodes for ever, to no gain.
 MOST_PASSES = 12

@@ -6,10 +6,10 @@ import numpy as np
 
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
-from tfjd.sparse_rows import SparseRows
-from tfjd.spectrum import leading_eigenpairs, orthonormal, random_start
+from tfjd.linalg.sparse_rows import SparseRows
+from tfjd.linalg.spectrum import leading_eigenpairs, orthonormal, random_start
+from tfjd.runtime.threads import matmul
 from tfjd.tensor.whitened import whitening_pair
-from tfjd.threads import matmul
 
 # The eigensolver filters by a Chebyshev polynomial of this degree, this many times.
 DEGREE = 5

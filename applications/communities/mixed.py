@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
+from tfjd.applications.admixture import em
+from tfjd.applications.admixture.corpus import Corpus, Step, Sums, cut
+from tfjd.applications.admixture.moments import Moments, moment_topics
 from tfjd.applications.communities.network import Network
-from tfjd.applications.topics import em
-from tfjd.applications.topics.corpus import Corpus, Step, Sums, cut
-from tfjd.applications.topics.moments import Moments, moment_topics
 from tfjd.arrays import TINY, Array, Flags, Indices
-from tfjd.sparse_rows import SparseRows
-from tfjd.threads import map_parts, matmul, split
+from tfjd.linalg.sparse_rows import SparseRows
+from tfjd.runtime.threads import map_parts, matmul, split
 
 # The moments' profiles are used if they put this share of the nodes where the partition has them.
 # Otherwise the model does not hold, and a community's profile is just its members.

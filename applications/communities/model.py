@@ -7,15 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd import checks, limits
+from tfjd.applications.admixture.corpus import as_counts
 from tfjd.applications.communities.block_model import links_between
 from tfjd.applications.communities.mixed import Profiles, fit_profiles, overlaps
 from tfjd.applications.communities.network import checked_network, edge_weight
 from tfjd.applications.communities.partition import find_partition
 from tfjd.applications.estimator import Estimator
-from tfjd.applications.topics.corpus import as_counts
 from tfjd.arrays import Array, Flags, Indices, Seed
-from tfjd.threads import own_threads
+from tfjd.boundary import checks, limits
+from tfjd.runtime.threads import own_threads
 
 # The size of community against which a component counts as small, if their number is not given.
 USUAL_COUNT = 10

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
-from tfjd import checks
 from tfjd.arrays import Array, Flags
+from tfjd.boundary import checks
 from tfjd.datasets.graphs import Graph
-from tfjd.sparse_rows import SparseRows
+from tfjd.linalg.sparse_rows import SparseRows
 
 # A component is small if it has under this share of the nodes of a typical community.
 SMALL = 0.25

@@ -10,9 +10,9 @@ from tfjd.applications.communities import block_model, embedding
 from tfjd.applications.communities.embedding import unit_rows
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
-from tfjd.columns import unit_columns
+from tfjd.linalg.columns import unit_columns
+from tfjd.runtime.threads import matmul
 from tfjd.tensor.whitened import cluster_directions, paired_directions
-from tfjd.threads import matmul
 
 # Groups with a common pattern of links replace tightly linked ones if they explain this many times
 # as much. A near tie goes to the tightly linked, which is what "community" usually means.

@@ -10,15 +10,15 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd import checks, limits
-from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.categorical import Answers
 from tfjd.applications.latent.em import best_fit, normalized, posterior
 from tfjd.applications.latent.three_views import grouped_class_means
 from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.threads import own_threads
+from tfjd.boundary import checks, limits
+from tfjd.boundary.alerts import warn
+from tfjd.runtime.threads import own_threads
 
 COLUMNS = ["task", "worker", "label"]
 # Each row of a worker's confusion matrix gets this many imagined answers for each class.

@@ -5,9 +5,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from tfjd import checks
-from tfjd.alerts import warn_not_converged
 from tfjd.arrays import Array
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn_not_converged
 
 Parameters = TypeVar("Parameters")
 # Returns the mean log likelihood of the parameters it is given, and better ones.

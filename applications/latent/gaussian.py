@@ -15,14 +15,14 @@ import numpy as np
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from tfjd import checks
-from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.em import EM, ROUGH, Ascent, normalized, posterior
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.tensor.moments import sum_of_products
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
+from tfjd.runtime.threads import matmul, own_threads
+from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import in_three_orders, orthogonal_factors, slice_directions
-from tfjd.threads import matmul, own_threads
 
 # In units of the data's variance; it keeps a component from collapsing on one point.
 LEAST_VARIANCE = 1e-6

@@ -10,15 +10,15 @@ import scipy.sparse
 from scipy.optimize import nnls
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd import checks, limits
-from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.categorical import LEAST_SHARE
 from tfjd.applications.latent.em import best_fit, normalized, stretched
 from tfjd.applications.latent.markov_chains import Chain, draw, forward_backward, viterbi
 from tfjd.applications.latent.three_views import class_means, one_hot
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.threads import own_threads
+from tfjd.boundary import checks, limits
+from tfjd.boundary.alerts import warn
+from tfjd.runtime.threads import own_threads
 
 # The numbers of symbols on each side that make a past and a future, one for each start.
 CONTEXTS = (1, 2, 3)

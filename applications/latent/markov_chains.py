@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import Array, Indices
-from tfjd.compilation import kernel
+from tfjd.runtime.compilation import kernel
 
 
 class Chain(NamedTuple):

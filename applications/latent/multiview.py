@@ -8,14 +8,14 @@ import numpy as np
 import scipy.sparse
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd import checks
-from tfjd.alerts import warn
 from tfjd.applications.estimator import Estimator
 from tfjd.applications.latent.em import best_fit, normalized, posterior, stretched
 from tfjd.applications.latent.three_views import grouped_class_means, in_three_groups
 from tfjd.applications.latent.views import Views, encode, learn_encoding
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.threads import own_threads
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
+from tfjd.runtime.threads import own_threads
 
 # Keep probabilities and variances, in units of the feature's own, away from zero.
 PSEUDO_COUNT = 1e-3

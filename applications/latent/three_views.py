@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse
 
 from tfjd.arrays import Array, Indices
-from tfjd.tensor.dense import Dense
 from tfjd.tensor.factorize import factorize
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.kruskal import normalize
-from tfjd.tensor.moments import sum_of_products
 from tfjd.tensor.plan import Limits, Plan
 
 # Far below the sampling error of a moment.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from tfjd import checks
 from tfjd.applications.latent.categorical import Answers
 from tfjd.applications.latent.three_views import one_hot
 from tfjd.arrays import Array, Indices
+from tfjd.boundary import checks
 
 Categories = list[np.ndarray | None]
 

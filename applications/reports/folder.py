@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tfjd.applications.reports.result import Result, Sheet
-from tfjd.atomic import replacing
+from tfjd.storage.atomic import replacing
 
 MODEL, PAGE = "model.tfjd", "report.html"
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.sparse import csr_array
 
-from tfjd import limits
-from tfjd.applications.topics import em
-from tfjd.applications.topics.corpus import Corpus, Sums
+from tfjd.applications.admixture import em
+from tfjd.applications.admixture.corpus import Corpus, Sums
+from tfjd.applications.admixture.moments import Moments, moment_topics
 from tfjd.applications.topics.halves import count_topics
-from tfjd.applications.topics.moments import Moments, moment_topics
 from tfjd.arrays import Array
+from tfjd.boundary import limits
 
 # Every topic starts with at least this share of an even split, so that EM can still revive it.
 LEAST_SHARE = 0.05

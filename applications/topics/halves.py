@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from tfjd.applications.topics import em
-from tfjd.applications.topics.corpus import Corpus, Sums
-from tfjd.applications.topics.moments import PASSES, Moments, document_weights, pair_product
+from tfjd.applications.admixture import em
+from tfjd.applications.admixture.corpus import Corpus, Sums
+from tfjd.applications.admixture.moments import PASSES, Moments, document_weights, pair_product
 from tfjd.arrays import TINY, Array, Flags
-from tfjd.spectrum import leading_eigenpairs, random_start
+from tfjd.linalg.spectrum import leading_eigenpairs, random_start
 
 # The numbers of directions to examine, one after the other, until they outnumber the topics.
 EXAMINED = (32, 128)

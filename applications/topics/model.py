@@ -10,15 +10,16 @@ from scipy.sparse import csr_array, issparse
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from tfjd import checks
-from tfjd.alerts import warn_not_converged
+from tfjd.applications.admixture import em
+from tfjd.applications.admixture.corpus import Corpus, DiskCorpus, MemoryCorpus, as_counts
 from tfjd.applications.estimator import Estimator
-from tfjd.applications.topics import em, summaries, text
-from tfjd.applications.topics.corpus import Corpus, DiskCorpus, MemoryCorpus, as_counts
+from tfjd.applications.topics import summaries, text
 from tfjd.applications.topics.fitting import take_census, topics_from_moments
 from tfjd.applications.topics.halves import reliability
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.threads import map_parts, own_threads
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn_not_converged
+from tfjd.runtime.threads import map_parts, own_threads
 
 
 class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -188,7 +189,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             counts, self.vocabulary_ = text.learn_vocabulary(text.as_texts(X), self._tokenizer())
             corpus: Corpus = MemoryCorpus(as_counts(counts))
         elif hasattr(X, "__dask_graph__") or hasattr(first, "__dask_graph__"):
-            from tfjd.applications.topics.dask_corpus import DaskCorpus
+            from tfjd.applications.admixture.dask_corpus import DaskCorpus
 
             corpus = DaskCorpus(X if first is None else list(X))
         elif getattr(first, "ndim", 0) == 2:

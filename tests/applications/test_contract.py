@@ -25,7 +25,7 @@ from tfjd.applications import (
     TopicModel,
     load_model,
 )
-from tfjd.archive import VERSION
+from tfjd.storage.archive import VERSION
 
 cases = pytest.mark.parametrize("kind", CASES)
 

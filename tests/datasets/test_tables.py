@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tfjd import limits
+from tfjd.boundary import limits
 from tfjd.datasets import read_documents, read_graph, read_signals, read_tensor, read_votes
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import tfjd
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_matrices
+from tfjd.linalg.columns import match_columns
 
 methods = pytest.mark.parametrize("method", ["jacobi", "qrj1d", "gauss_newton"])
 NOISY = planted_matrices(10, 6, orthogonal=True, noise=0.05).matrices

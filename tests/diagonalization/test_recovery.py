@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tfjd
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_matrices
+from tfjd.linalg.columns import match_columns
 
 SYMMETRIC = {
     "jacobi": {"method": "jacobi"},

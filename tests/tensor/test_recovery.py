@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tensorly.decomposition import parafac
 
 import tfjd
-from tfjd.columns import match_columns
 from tfjd.datasets.planted import planted_tensor
+from tfjd.linalg.columns import match_columns
 
 ORTHOGONAL = {"orthogonal": True}
 CASES = {

@@ -5,17 +5,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfjd import checks
-from tfjd.alerts import warn_not_converged
 from tfjd.arrays import Array, Seed
-from tfjd.diagonalization.identifiability import warn_confusable, warn_spare
-from tfjd.diagonalization.problem import DEFAULT_MAX_ITER, DEFAULT_TOL, Progress, Settings
-from tfjd.diagonalization.rank import numerical_rank, rank_above_noise
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn_not_converged
+from tfjd.diagonalization.problem import DEFAULT_MAX_ITER, DEFAULT_TOL, Settings
 from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization, Fit
-from tfjd.diagonalization.sensitivity import correlations
-from tfjd.diagonalization.solvers import solve
+from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack, checked_stack
-from tfjd.threads import own_threads
+from tfjd.diagonalization.trust.identifiability import warn_confusable, warn_spare
+from tfjd.diagonalization.trust.rank import numerical_rank, rank_above_noise
+from tfjd.diagonalization.trust.sensitivity import correlations
+from tfjd.runtime.progress import Progress
+from tfjd.runtime.threads import own_threads
 
 Rank = int | Literal["auto"] | None
 

@@ -1,7 +1,6 @@
-"""What the solvers are asked, and what they answer."""
+"""What the solvers are asked."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +20,3 @@ class Settings:
     subspace: bool = True
     tol: float = DEFAULT_TOL
     max_iter: int = DEFAULT_MAX_ITER
-
-
-class Progress(NamedTuple):
-    """How a solver ended: its iteration count, and the largest step of its last iteration."""
-
-    n_iter: int
-    change: float

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tfjd.archive import write_archive
 from tfjd.arrays import Array, Flags
-from tfjd.columns import canonical_signs, extend_columns
-from tfjd.diagonalization.identifiability import TIED, confusable_pairs, separations
 from tfjd.diagonalization.problem import Settings
-from tfjd.diagonalization.sensitivity import LARGEST_ERROR, Sensitivity
 from tfjd.diagonalization.stack import Stack, multiply_each
+from tfjd.diagonalization.trust.identifiability import TIED, confusable_pairs, separations
+from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR, Sensitivity
+from tfjd.linalg.columns import canonical_signs, extend_columns
+from tfjd.storage.archive import write_archive
 
 
 class Fit:

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfjd import checks
 from tfjd.arrays import EPSILON, Array
-from tfjd.threads import map_parts, matmul, split
+from tfjd.boundary import checks
+from tfjd.runtime.threads import map_parts, matmul, split
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from tfjd.arrays import Array
-from tfjd.columns import unit_columns
+from tfjd.linalg.columns import unit_columns
 
 # Noise of this relative size makes a singular or defective pencil regular. The solver removes it.
 JITTER = 1e-13

@@ -4,7 +4,7 @@ import numpy as np
 
 from tfjd.arrays import EPSILON, Array
 from tfjd.diagonalization.stack import Stack
-from tfjd.threads import map_parts, split, sum_parts
+from tfjd.runtime.threads import map_parts, split, sum_parts
 
 # Spare directions let the iteration converge when the spectrum has no gap at the rank.
 OVERSAMPLING = 6

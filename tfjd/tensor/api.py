@@ -7,20 +7,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfjd import checks, limits
-from tfjd.alerts import warn, warn_not_converged
 from tfjd.arrays import Seed
-from tfjd.diagonalization.identifiability import warn_spare
-from tfjd.tensor.dense import Masked
-from tfjd.tensor.diagnostics import diverging
+from tfjd.boundary import checks, limits
+from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.diagonalization.trust.identifiability import warn_spare
+from tfjd.runtime.threads import own_threads
 from tfjd.tensor.factorize import factorize
-from tfjd.tensor.inputs import checked_tensor, tied_modes
+from tfjd.tensor.kinds.inputs import checked_tensor, tied_modes
+from tfjd.tensor.kinds.masked import Masked
+from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Limits, Plan
-from tfjd.tensor.protocol import Tensor
-from tfjd.tensor.rank import choose_rank
-from tfjd.tensor.residual import is_exact
 from tfjd.tensor.results import CPModel
-from tfjd.threads import own_threads
+from tfjd.tensor.trust.diagnostics import diverging
+from tfjd.tensor.trust.rank import choose_rank
+from tfjd.tensor.trust.residual import is_exact
 
 
 @own_threads()

@@ -6,9 +6,9 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array
-from tfjd.tensor.dense import Dense
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps, stack
-from tfjd.tensor.protocol import Tensor
 
 # Real factors reach well outside the leading `rank` directions, so keep twice as many, or this
 # many more. The optimum on the core is then close to that on the whole tensor.

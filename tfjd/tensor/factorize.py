@@ -6,14 +6,14 @@ Applications call `factorize` directly; users reach it through `api`.
 from dataclasses import replace
 from typing import NamedTuple
 
-from tfjd.tensor.alternating import constrain, turn_positive
 from tfjd.tensor.compression import Compression, compress
-from tfjd.tensor.dense import Masked
+from tfjd.tensor.kinds.masked import Masked
+from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, stack
 from tfjd.tensor.plan import Plan, Polished
+from tfjd.tensor.polish.alternating import constrain, turn_positive
+from tfjd.tensor.polish.search import Problem, best_nonnegative, challenge, complete, polish
 from tfjd.tensor.projections import factorize_by_projections
-from tfjd.tensor.protocol import Tensor
-from tfjd.tensor.search import Problem, best_nonnegative, challenge, complete, polish
 
 # Without a polish, missing entries are filled from the last model this many times.
 FILLING_ROUNDS = 8

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from tfjd.arrays import TINY, Array
-from tfjd.columns import canonical_signs, unit_columns
+from tfjd.linalg.columns import canonical_signs, unit_columns
 
 Factors = list[Array]
 

@@ -11,15 +11,15 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.columns import nearest_orthonormal
 from tfjd.diagonalization.problem import Settings
-from tfjd.diagonalization.rank import numerical_rank
-from tfjd.diagonalization.solvers import solve
+from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
+from tfjd.diagonalization.trust.rank import numerical_rank
+from tfjd.linalg.columns import nearest_orthonormal
+from tfjd.runtime.threads import matmul
 from tfjd.tensor.compression import solve_gram
 from tfjd.tensor.kruskal import Factors, khatri_rao
 from tfjd.tensor.plan import Limits, Plan
-from tfjd.threads import matmul
 
 # A polish follows, and moves the factors further than more iterations here would.
 BEFORE_POLISH = Limits(1e-2, 6)

@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tensorly.cp_tensor import CPTensor
 
-from tfjd.archive import write_archive
 from tfjd.arrays import EPSILON, Array
-from tfjd.columns import extend_columns
-from tfjd.diagonalization.sensitivity import LARGEST_ERROR
-from tfjd.tensor import diagnostics
+from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
+from tfjd.linalg.columns import extend_columns
+from tfjd.runtime.threads import own_threads
+from tfjd.storage.archive import write_archive
 from tfjd.tensor.factorize import Solution
-from tfjd.tensor.inputs import checked_tensor
+from tfjd.tensor.kinds.inputs import checked_tensor
+from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, canonical
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.protocol import Tensor
-from tfjd.tensor.residual import noise_variance
 from tfjd.tensor.scores import scores
-from tfjd.threads import own_threads
+from tfjd.tensor.trust import diagnostics
+from tfjd.tensor.trust.residual import noise_variance
 
 SAVED = (
     "weights",

@@ -4,9 +4,9 @@ import numpy as np
 
 from tfjd.arrays import Array
 from tfjd.tensor.compression import solve_gram
-from tfjd.tensor.dense import Masked
+from tfjd.tensor.kinds.masked import Masked
+from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, khatri_rao, overlaps
-from tfjd.tensor.protocol import Tensor
 
 
 def scores(tensor: Tensor, factors: Factors, mode: int, nonnegative: bool) -> Array:

@@ -7,12 +7,12 @@ factors of M₃ = Σ w_r a_r ∘ a_r ∘ a_r multiplied by W in every mode.
 import numpy as np
 
 from tfjd.arrays import TINY, Array
-from tfjd.columns import extend_columns, nearest_orthonormal, unit_columns
-from tfjd.tensor.dense import Dense
-from tfjd.tensor.moments import sum_of_products
+from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_columns
+from tfjd.runtime.threads import matmul
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.plan import Limits, Plan
 from tfjd.tensor.projections import factorize_by_projections
-from tfjd.threads import matmul
 
 # Beyond this many components a whole core costs too much, and this many projections of it serve.
 MOST_SLICES = 48

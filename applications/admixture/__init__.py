@@ -1,0 +1,1 @@
+"""Rows of counts that each mix a few distributions: documents of topics, nodes of communities."""

@@ -1,0 +1,96 @@
+"""A corpus in memory, on disk and on Dask gives one model."""
+
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import dask
+import dask.array
+import dask.bag
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+
+import tfjd
+from benchmarks.harness import peak_bytes
+from tfjd.applications import TopicModel
+from tfjd.applications.admixture import corpus, dask_corpus
+from tfjd.datasets.planted import planted_documents, planted_tensor, planted_topics
+
+TOPICS, PRIOR = planted_topics(200, 4)
+COUNTS = planted_documents(TOPICS, PRIOR, 2000, 30)
+CHUNKS = [COUNTS[first : first + 200] for first in range(0, 2000, 200)]
+
+
+def assert_same_model(documents, n_components=4):
+    model, expected = (TopicModel(n_components).fit(x) for x in (documents, COUNTS))
+    assert_allclose(model.components_, expected.components_, atol=1e-6)
+    assert_allclose(model.reliability_, expected.reliability_, atol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("n_components", [4, "auto"])
+def test_ten_chunks_on_disk_give_the_model_of_one_and_leave_no_files(
+    n_components, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(corpus, "ENTRIES_ON_DISK", 5000)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert_same_model(iter(CHUNKS), n_components)
+    assert not any(tmp_path.iterdir())
+
+
+def test_memory_does_not_grow_with_the_number_of_documents(monkeypatch):
+    monkeypatch.setattr(corpus, "ENTRIES_ON_DISK", 20_000)
+    peaks = []
+    TopicModel(4).fit(CHUNKS)  # Compiling takes memory too.
+    for n_chunks in (6, 24):
+        chunks = (planted_documents(TOPICS, PRIOR, 1500, 30, seed) for seed in range(n_chunks))
+        peaks.append(peak_bytes(partial(TopicModel(4).fit, chunks)))
+    assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.parametrize(
+    "collection",
+    [
+        dask.array.from_array(COUNTS.toarray(), chunks=(700, 150)),
+        dask.bag.from_sequence(CHUNKS, npartitions=3),
+        [dask.delayed(chunk) for chunk in CHUNKS],
+    ],
+    ids=["array", "bag", "delayed"],
+)
+def test_a_cluster_gives_the_model_that_memory_does(client, collection):
+    assert_same_model(collection)
+
+
+def test_cp_takes_a_dask_array(client):
+    tensor = planted_tensor((30, 20, 16), 3, noise=0.1).tensor
+    model, expected = tfjd.cp(dask.array.from_array(tensor, (16, 20, 9)), 3), tfjd.cp(tensor, 3)
+    assert_allclose(np.vstack(model.factors), np.vstack(expected.factors), atol=1e-5)
+    assert model.relative_error == pytest.approx(expected.relative_error)
+
+
+def test_a_worker_may_die_in_the_middle_of_a_fit(client, monkeypatch, tmp_path):
+    advance, n_passes, marker = dask_corpus.DaskCorpus.advance, [0], tmp_path / "died"
+
+    def advance_with_one_death(self, step, *args):
+        def fatal(*step_args, path=str(marker)):
+            if not Path(path).exists():
+                Path(path).touch()
+                os._exit(1)
+            return step(*step_args)
+
+        n_passes[0] += 1
+        return advance(self, fatal if n_passes[0] == 12 else step, *args)
+
+    monkeypatch.setattr(dask_corpus.DaskCorpus, "advance", advance_with_one_death)
+    assert_same_model(dask.bag.from_sequence(CHUNKS, npartitions=4))
+    assert marker.exists()
+    assert n_passes[0] > 14

@@ -1,0 +1,1 @@
+"""What stands between a caller and a fit: input checks, size limits and warnings."""

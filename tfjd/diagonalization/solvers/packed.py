@@ -1,0 +1,76 @@
+"""The working state of the pairwise sweeps: the matrices B M_l Bᵀ, laid out for vector units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, Array, Indices
+from tfjd.runtime.compilation import kernel, subroutine
+from tfjd.runtime.threads import map_parts, split
+
+# A tie must not let rounding swap two rows for ever.
+SORT_MARGIN = 1 + 1e-9
+
+
+class Packed(NamedTuple):
+    """Entry (i, j) of all the matrices is the contiguous vector `entries[places[i, j]]`.
+
+    Only one triangle is stored, so updating row i updates column i too.
+    """
+
+    entries: Array
+    places: Indices
+    diagonalizer: Array
+
+
+def pack(matrices: Array, diagonalizer: Array) -> Packed:
+    n_matrices, d, _ = matrices.shape
+    diagonalizer = np.array(diagonalizer, order="C")
+    entries = np.empty((d * (d + 1) // 2, n_matrices))
+    map_parts(
+        lambda part: transform_into(entries, matrices, diagonalizer, part.start, part.stop),
+        split(n_matrices, 4.0 * matrices.size * d),
+    )
+    steps = np.arange(d, dtype=np.uint32)  # Unsigned, so kernels skip the negative-index test.
+    row = np.maximum.outer(steps, steps)
+    return Packed(entries, row * (row + 1) // 2 + np.minimum.outer(steps, steps), diagonalizer)
+
+
+@kernel
+def transform_into(entries: Array, matrices: Array, rows: Array, first: int, last: int) -> None:
+    """Write the lower triangle of B M_l Bᵀ to column l of `entries`, for l from first to last."""
+    d = len(rows)
+    tile = 8  # One cache line of `entries`.
+    columns, image, transformed = rows.T.copy(), np.empty((d, d)), np.empty((tile, d, d))
+    for start in range(first, last, tile):
+        count = min(tile, last - start)
+        for offset in range(count):
+            np.dot(matrices[start + offset], columns, image)
+            np.dot(rows, image, transformed[offset])
+        for i in range(d):
+            for j in range(i + 1):
+                target = entries[i * (i + 1) // 2 + j, start:]
+                for offset in range(count):
+                    target[offset] = transformed[offset, i, j]
+
+
+def rounding_energy(entries: Array) -> float:
+    """Return the sum of squares, over the matrices, that rounding alone leaves in one entry."""
+    return (4 * EPSILON) ** 2 * float(np.vdot(entries, entries))
+
+
+@subroutine
+def swap_if_heavier(entries: Array, places: Indices, rows: Array, i: int, j: int) -> bool:
+    """Swap rows i and j if Σ|C[j, j]| > Σ|C[i, i]|, and say whether they were swapped."""
+    mass_i = mass_j = 0.0
+    for n in range(entries.shape[1]):
+        mass_i += abs(entries[places[i, i], n])
+        mass_j += abs(entries[places[j, j], n])
+    if mass_j <= SORT_MARGIN * mass_i:
+        return False
+    for m in range(len(rows)):
+        rows[i, m], rows[j, m] = rows[j, m], rows[i, m]
+        places[i, m], places[j, m] = places[j, m], places[i, m]
+    for m in range(len(rows)):
+        places[m, i], places[m, j] = places[m, j], places[m, i]
+    return True

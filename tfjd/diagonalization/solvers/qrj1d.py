@@ -1,0 +1,124 @@
+"""Afsari's QRJ1D algorithm for non-orthogonal factors, and its sorted form.
+
+Every invertible matrix is an orthogonal one times a triangular one, so sweeps of rotations
+alternate with sweeps of shears. Each lowers the off-diagonal loss as far as it can.
+"""
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, TINY, Array, Indices
+from tfjd.diagonalization.solvers.jacobi import rotation_sweep
+from tfjd.diagonalization.solvers.packed import Packed, pack, rounding_energy, swap_if_heavier
+from tfjd.diagonalization.trust.identifiability import ALWAYS_NAMED, separations
+from tfjd.linalg.columns import unit_columns
+from tfjd.runtime.compilation import kernel
+from tfjd.runtime.progress import Progress
+
+# Longer shears make the diagonalizer ill-conditioned before the rotations can correct them.
+LARGEST_SHEAR = 1.0
+# A row with next to nothing in it must not be blown up at once to the size of the others.
+LARGEST_RESCALING = 100.0
+# Caps the estimated rate of convergence, which is meaningless once the steps are rounding.
+SLOWEST_RATE = 0.99
+
+
+def qrj1d(
+    matrices: Array, start: Array, rank: int, tol: float, max_iter: int
+) -> tuple[Array, Progress]:
+    """Minimise the off-diagonal entries in the first `rank` rows of B M_l Bᵀ."""
+    packed = pack(matrices, start)
+    factors, movement = leading_factors(start, rank), np.inf
+    for n_iter in range(1, max_iter + 1):  # noqa: B007
+        if rank < len(start):
+            _shorten_leading_rows(packed, matrices, factors)
+        _balance(packed, rank)
+        rounding = rounding_energy(packed.entries)
+        rotation_sweep(*packed, rank, EPSILON * 100, rounding)
+        shear_sweep(*packed, rank, rounding)
+        previous, factors = factors, leading_factors(packed.diagonalizer, rank)
+        last_movement, movement = movement, _movement(packed, previous, factors)
+        # Convergence is linear and can be slow, so count the steps still to come as well.
+        change = movement / max(1 - movement / max(last_movement, TINY), 1 - SLOWEST_RATE)
+        if change < tol:
+            break
+    return packed.diagonalizer, Progress(n_iter, change)
+
+
+def leading_factors(diagonalizer: Array, rank: int) -> Array:
+    """Return the first `rank` columns of the inverse, at unit length."""
+    return unit_columns(np.linalg.solve(diagonalizer, np.eye(len(diagonalizer), rank)))
+
+
+def _movement(packed: Packed, previous: Array, factors: Array) -> float:
+    """Return how far the factors moved, apart from mixing among those with proportional weights.
+
+    The loss cannot settle such mixing. The twins of a dilation are the usual case.
+    """
+    rank = factors.shape[1]
+    diagonals = packed.entries[np.diagonal(packed.places)[:rank]].T
+    free = (separations(diagonals, False, True) < ALWAYS_NAMED) | np.eye(rank, dtype=bool)
+    mixing = np.linalg.lstsq(factors, previous)[0]
+    return float(np.abs(previous - factors @ (mixing * free)).max())
+
+
+def _shorten_leading_rows(packed: Packed, matrices: Array, factors: Array) -> None:
+    """Project the leading rows on the factors' span, which leaves the factors as they are.
+
+    What a row holds outside that span meets only noise, which the sweeps would fit without end.
+    """
+    entries, places, rows = packed
+    rank = factors.shape[1]
+    basis = np.linalg.qr(factors).Q
+    rows[:rank] = rows[:rank] @ basis @ basis.T
+    entries[places[:rank]] = (rows[:rank] @ matrices @ rows.T).transpose(1, 2, 0)
+
+
+def _balance(packed: Packed, rank: int) -> None:
+    """Rescale the leading rows to equal size; otherwise the loss neglects the small ones."""
+    entries, places, rows = packed
+    energies = np.einsum("pn,pn->p", entries, entries)[places[:rank]]
+    sizes = np.maximum(energies.sum(axis=1) ** 0.25, TINY)
+    scales = np.ones(len(rows))
+    scales[:rank] = sizes.max() / np.maximum(sizes, sizes.max() / LARGEST_RESCALING)
+    scales /= sizes.max()
+    entry_scales = np.empty(len(entries))
+    entry_scales[places] = np.outer(scales, scales)
+    entries *= entry_scales[:, None]
+    rows *= scales[:, None]
+
+
+@kernel
+def shear_sweep(entries: Array, places: Indices, rows: Array, rank: int, rounding: float) -> None:
+    """Add the best multiple of row i to row j, for each pair i < j with i < rank.
+
+    With sums over the matrices and over m ≠ j, the multiple is −Σ C[i, m] C[j, m] / Σ C[i, m]².
+    A pair with opposite weights takes only m = i: noise alone would steer the other terms, and
+    the twins of a dilation would drift without end.
+    """
+    d, n_matrices = len(rows), entries.shape[1]
+    for i in range(rank):
+        for j in range(i + 1, d):
+            ii, ij, jj = places[i, i], places[i, j], places[j, j]
+            z_ii = z_ij = z_jj = overlap = energy = 0.0
+            for n in range(n_matrices):
+                x, y = entries[ii, n], entries[jj, n]
+                z_ii, z_ij, z_jj = z_ii + x * x, z_ij + x * y, z_jj + y * y
+            tied = j < rank and z_ij < 0 and z_ij**2 > (1 - ALWAYS_NAMED) * z_ii * z_jj
+            for m in range(d):
+                if m == i or (m != j and not tied):
+                    im, jm = places[i, m], places[j, m]
+                    for n in range(n_matrices):
+                        overlap += entries[im, n] * entries[jm, n]
+                        energy += entries[im, n] * entries[im, n]
+            if energy > rounding:
+                a = min(max(-overlap / energy, -LARGEST_SHEAR), LARGEST_SHEAR)
+                for n in range(n_matrices):
+                    entries[jj, n] += a * (2 * entries[ij, n] + a * entries[ii, n])
+                for m in range(d):
+                    rows[j, m] += a * rows[i, m]
+                    if m != j:
+                        im, jm = places[i, m], places[j, m]
+                        for n in range(n_matrices):
+                            entries[jm, n] += a * entries[im, n]
+            if rank < d:
+                swap_if_heavier(entries, places, rows, i, j)

@@ -1,0 +1,69 @@
+"""Which components of a fit cannot be told apart, and the warnings that name them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, Array, Flags
+from tfjd.boundary.alerts import warn
+
+# Separations are 1 − ρ², or its orthogonal counterpart. Below the first, |ρ| > 0.9999, a pair
+# magnifies noise seventyfold or more and is always named.
+ALWAYS_NAMED = 2e-4
+# Below the second, |ρ| > 0.95, a pair is named if noise could account for its separation.
+SUSPECT = 0.1
+# Noise separates a truly tied pair by as much as it couples it, within this factor.
+NOISE_MULTIPLE = 8.0
+# Below this, the weights agree to rounding.
+TIED = 1e-12
+MOST_PAIRS_NAMED = 6
+
+
+def separations(weights: Array, orthogonal: bool, symmetric: bool) -> Array:
+    """Return how different each pair's weights are, from 0 (tied) up to about 1.
+
+    Non-orthogonal factors are tied by proportional weights; orthogonal ones only by equal weights,
+    or, if the matrices are asymmetric, by opposite ones too.
+    """
+    gram = weights.T @ weights
+    energies = np.maximum(np.diagonal(gram), EPSILON**4 * gram.max())
+    if orthogonal:
+        result = 1 - 2 * (gram if symmetric else np.abs(gram)) / (energies[:, None] + energies)
+    else:
+        result = 1 - gram**2 / (energies[:, None] * energies)
+    np.fill_diagonal(result, 1)
+    return result
+
+
+def confusable_pairs(
+    weights: Array, separation: Array, off_diagonal_energy: Callable[[], Array]
+) -> Flags:
+    """Flag the pairs that are tied or nearly so, given Σ_l C_l[i, j]² on demand."""
+    if separation.min() >= SUSPECT:
+        return np.zeros(separation.shape, bool)
+    flags = separation < ALWAYS_NAMED
+    suspects = (separation < SUSPECT) & ~flags
+    if suspects.any():
+        lengths = np.linalg.norm(weights, axis=0)
+        evidence = separation * lengths * lengths[:, None]
+        flags |= suspects & (evidence < NOISE_MULTIPLE * off_diagonal_energy())
+    return np.triu(flags | flags.T)
+
+
+def warn_confusable(pairs: Flags, rho: Array) -> None:
+    found = np.argwhere(pairs)
+    named = [f"{i} and {j} (ρ = {rho[i, j]:.5f})" for i, j in found[:MOST_PAIRS_NAMED]]
+    if len(found) > MOST_PAIRS_NAMED:
+        named.append(f"{len(found) - MOST_PAIRS_NAMED} more pairs")
+    warn(
+        f"Components {', '.join(named)} can hardly be told apart: their weights vary together "
+        "over the matrices, so the fit may return any mixture of them. Add matrices in which "
+        "they differ."
+    )
+
+
+def warn_spare(rank: int, supported: int, subject: str) -> None:
+    warn(
+        f"The {subject} numerical rank {supported}, so the last {rank - supported} of the {rank} "
+        f"components have zero weight and arbitrary factors. Ask for rank {supported}."
+    )

@@ -1,0 +1,1 @@
+"""How a fit runs in its process: threads, compilation, Dask and lazy imports."""

@@ -1,0 +1,1 @@
+"""The saved-model format, and writes that cannot leave half a file."""

@@ -1,0 +1,166 @@
+"""Tensors held as arrays."""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, Array
+from tfjd.runtime.compilation import kernel
+from tfjd.runtime.threads import OPERATIONS_PER_PART, map_parts, matmul, split
+from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kruskal import Factors, khatri_rao, stack
+
+# A block of this many entries stays in the second-level cache between its two products.
+BLOCK_ENTRIES = 32_768
+# With the spare width of a compression, this many passes settle the directions that matter.
+POWER_PASSES = 2
+# Up to this size, a whole eigenproblem is quicker than those passes.
+SMALL_EIGENPROBLEM = 48
+
+
+class Dense(Tensor):
+    def __init__(self, array: Array, precision: float = EPSILON) -> None:
+        self.array = np.ascontiguousarray(array).view()
+        self.array.flags.writeable = False  # One compiled kernel then serves all input.
+        self.shape, self.precision = array.shape, precision
+        self.energy = float(np.vdot(self.array, self.array))
+        self._groups = _three_groups(self.shape)
+        self._cube = self.array.reshape([prod(self.shape[group]) for group in self._groups])
+
+    def project(self, vectors: Sequence[Array], mode: int) -> Array:
+        return self.projections(stack(vectors))[self.offsets[mode] : self.offsets[mode + 1]]
+
+    def multiply(self, bases: Factors) -> Array:
+        core = self.array
+        for basis in bases:  # Each product moves its mode from first to last.
+            core = matmul(core.reshape(len(basis), -1).T, basis)
+        return core.reshape([basis.shape[1] for basis in bases])
+
+    def compress(
+        self, widths: list[int], tied: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[Factors, Array]:
+        """Truncate one mode after another, so that only the first reads the whole tensor."""
+        bases: Factors = []
+        core = self.array
+        for mode, d in enumerate(self.shape):
+            unfolded = core.reshape(d, -1)
+            shared = mode in tied[1:]
+            bases.append(bases[tied[0]] if shared else _leading(unfolded, widths[mode], rng))
+            core = matmul(unfolded.T, bases[-1])
+        return bases, core.reshape([basis.shape[1] for basis in bases])
+
+    def projections(self, stacked: Array) -> Array:
+        return self._scan(stacked, False)[1]
+
+    def _scan(self, stacked: Array, residual: bool) -> tuple[float, Array]:
+        """Run the third-order kernel; at a higher order, on neighbouring modes merged."""
+        operations = self._cube.size * (4.0 * stacked.shape[1] + 16)
+        if len(self.shape) == 3 and operations < OPERATIONS_PER_PART:  # Most calls, on a core.
+            return scan_slices(self._cube, stacked, 0, len(self._cube), residual)
+        merged = stacked
+        if len(self.shape) > 3:
+            groups = [self.unstack(stacked)[group] for group in self._groups]
+            merged = stack([khatri_rao(group) for group in groups])
+        parts = split(len(self._cube), operations)
+        (loss, total), *rest = map_parts(
+            lambda part: scan_slices(self._cube, merged, part.start, part.stop, residual), parts
+        )
+        for more_loss, more in rest:
+            loss, total = loss + more_loss, total + more
+        if len(self.shape) > 3:
+            blocks = np.split(total, np.cumsum(self._cube.shape[:2]))
+            total = stack([p for pair in zip(blocks, groups, strict=True) for p in _unmerge(*pair)])
+        return loss, total
+
+
+@cache
+def _three_groups(shape: tuple[int, ...]) -> list[slice]:
+    """Cut the modes into three runs whose merged sides are as short as can be."""
+    choices = (
+        [slice(0, i), slice(i, j), slice(j, None)] for i, j in combinations(range(1, len(shape)), 2)
+    )
+    return min(choices, key=lambda groups: sum(prod(shape[group]) for group in groups))
+
+
+def _unmerge(merged: Array, factors: Factors) -> Factors:
+    """Finish the projection on a merged mode, once for each of the modes in it."""
+    if len(factors) == 1:
+        return [merged]
+    first, rest = factors[0], factors[1:]
+    block = merged.reshape(len(first), -1, merged.shape[1])
+    own = np.einsum("ijr,jr->ir", block, khatri_rao(rest))
+    return [own, *_unmerge(np.einsum("ijr,ir->jr", block, first), rest)]
+
+
+def _leading(matrix: Array, width: int, rng: np.random.Generator) -> Array:
+    """Return a basis of the leading column space of a matrix, strongest direction first."""
+    short, long = sorted(matrix.shape)
+    width = min(width, short)
+    # The passes cost as much as the Gram matrix of a side twelve times the width.
+    if short > max(SMALL_EIGENPROBLEM, 2 * width) and (short > 12 * width or short**2 > 6 * long):
+        rows = matmul(rng.standard_normal((width, len(matrix))), matrix)
+        for _ in range(POWER_PASSES):
+            basis = np.linalg.qr(matmul(matrix, rows.T)).Q
+            rows = matmul(basis.T, matrix)
+        return basis @ _leading(rows, width, rng)
+    if len(matrix) > short:
+        return np.linalg.qr(matrix @ _leading(matrix.T, width, rng)).Q
+    return np.linalg.eigh(matmul(matrix, matrix.T)).eigenvectors[:, : -width - 1 : -1].copy()
+
+
+@kernel
+def scan_slices(
+    cube: Array, stacked: Array, first: int, last: int, residual: bool
+) -> tuple[float, Array]:
+    """Project slices `first` to `last` on all three modes along a model's factors A, B and C.
+
+    With `residual`, project the tensor minus the model instead, counting NaN as zero, and also
+    return that residual's sum of squares. Components run along rows, so the loops are long.
+    """
+    n_i, n_j, n_k = cube.shape
+    rank = stacked.shape[1]
+    c = stacked[n_i + n_j :]
+    model, total = np.empty((rank, n_i + n_j)), np.zeros((rank, n_i + n_j))
+    for r in range(rank):
+        for row in range(n_i + n_j):
+            model[r, row] = stacked[row, r]
+    result = np.zeros(stacked.shape)
+    loss, count = 0.0, max(1, BLOCK_ENTRIES // (n_j * n_k))
+    for start in range(first, last, count):
+        n_slices = min(count, last - start)
+        block = cube[start : start + n_slices].reshape(n_slices * n_j, n_k)
+        pairs = np.empty((rank, n_slices * n_j))
+        for r in range(rank):
+            b = model[r, n_i:]
+            for i in range(n_slices):
+                a, target = model[r, start + i], pairs[r, i * n_j :]
+                for j in range(n_j):
+                    target[j] = a * b[j]
+        if residual:
+            rest = np.dot(pairs.T, c.T)
+            for row in range(len(block)):
+                for k in range(n_k):
+                    difference = block[row, k] - rest[row, k]
+                    rest[row, k] = difference if difference == difference else 0.0
+                    loss += rest[row, k] ** 2
+            along_c, on_c = np.dot(c.T, rest.T), np.dot(pairs, rest)
+        else:
+            along_c, on_c = np.dot(c.T, block.T), np.dot(pairs, block)
+        for r in range(rank):
+            b, on_b = model[r, n_i:], total[r, n_i:]
+            for i in range(n_slices):
+                a, source, on_a = model[r, start + i], along_c[r, i * n_j :], 0.0
+                for j in range(n_j):
+                    on_a += source[j] * b[j]
+                for j in range(n_j):
+                    on_b[j] += source[j] * a
+                total[r, start + i] = on_a
+            for k in range(n_k):
+                result[n_i + n_j + k, r] += on_c[r, k]
+    for r in range(rank):
+        for row in range(n_i + n_j):
+            result[row, r] = total[r, row]
+    return loss, result

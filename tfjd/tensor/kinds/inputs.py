@@ -1,0 +1,137 @@
+"""A user's tensor, checked and wrapped as the kind it is."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tfjd.arrays import Array, Flags
+from tfjd.boundary import checks
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.implicit import Implicit
+from tfjd.tensor.kinds.masked import Masked
+from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kinds.sparse import Sparse
+
+# Beyond this the solvers' products could overflow or vanish, so the entries are rescaled first.
+SAFE_ENERGY = 1e60
+# Noise need not be symmetric. Swapping two unrelated modes changes a tensor by 141%.
+LARGEST_ASYMMETRY = 0.7
+
+
+def checked_tensor(
+    tensor: Any, mask: ArrayLike | None, rng: np.random.Generator
+) -> tuple[Tensor, float]:
+    """Return the tensor, and the unit in which it is now measured."""
+    is_lazy = hasattr(tensor, "__dask_graph__") and hasattr(tensor, "to_delayed")
+    entries = _stored_entries(tensor)
+    if not (is_lazy or entries or hasattr(tensor, "project")):
+        return _checked_array(tensor, mask)
+    if mask is not None:
+        raise ValueError(
+            "mask needs a dense tensor in memory; a sparse one's absent entries are 0."
+        )
+    _check_order(tuple(tensor.shape))
+    if entries:
+        return _checked_sparse(entries, tuple(map(int, tensor.shape)))
+    if is_lazy:
+        from tfjd.tensor.kinds.dask_tensor import DaskTensor
+    wrapped = DaskTensor(tensor) if is_lazy else Implicit(tensor, rng)
+    _check_not_zero(wrapped.energy)
+    return wrapped, 1.0
+
+
+def tied_modes(symmetric: object, tensor: Tensor, rng: np.random.Generator) -> tuple[int, ...]:
+    """Return the modes that share a factor, having checked that they are about symmetric."""
+    order = len(tensor.shape)
+    if isinstance(symmetric, bool | np.bool_):
+        tied = tuple(range(order)) if symmetric else ()
+    elif isinstance(symmetric, Sequence) and all(
+        isinstance(mode, Integral) and -order <= int(mode) < order for mode in symmetric
+    ):
+        tied = tuple(sorted({int(mode) % order for mode in symmetric}))
+    else:
+        tied = (0,)
+    if len(tied) == 1:
+        raise ValueError(
+            f"symmetric must be True, False, or two or more of the modes 0 to {order - 1}, "
+            f"but is {symmetric!r}."
+        )
+    if len({tensor.shape[mode] for mode in tied}) > 1:
+        raise ValueError(f"Modes {tied} of a tensor of shape {tensor.shape} cannot be symmetric.")
+    for mode in tied[1:]:
+        if (share := tensor.asymmetry(tied[0], mode, rng)) > LARGEST_ASYMMETRY:
+            raise ValueError(
+                f"tensor is not symmetric in modes {tied[0]} and {mode}: swapping them changes it "
+                f"by about {share:.0%}. Leave `symmetric` off, or average it with its transposes."
+            )
+    return tied
+
+
+def _stored_entries(tensor: Any) -> tuple[Sequence[Any], Any] | None:
+    """Return the coordinates and values of a SciPy or pydata sparse array, or None for others."""
+    if not hasattr(tensor, "asformat"):
+        return None
+    if getattr(tensor, "fill_value", 0) != 0:
+        raise ValueError(f"A sparse tensor's fill_value must be 0, but is {tensor.fill_value}.")
+    stored = tensor.asformat("coo")
+    return stored.coords, stored.data
+
+
+def _checked_sparse(
+    entries: tuple[Sequence[Any], Any], shape: tuple[int, ...]
+) -> tuple[Tensor, float]:
+    coordinates, stored = entries
+    _check_not_zero(len(stored))
+    values = checks.real_array(stored, "tensor").astype(np.float64)
+    unit = checks.largest_magnitude(values, "The list of tensor's stored values")
+    _check_not_zero(unit)
+    values /= unit
+    sparse = Sparse(coordinates, values, shape, checks.precision(stored))
+    _check_not_zero(sparse.energy)
+    return sparse, unit
+
+
+def _checked_array(tensor: Any, mask: ArrayLike | None) -> tuple[Tensor, float]:
+    given = checks.real_array(tensor.data if np.ma.isMaskedArray(tensor) else tensor, "tensor")
+    _check_order(given.shape)
+    array: Array = np.ascontiguousarray(given, dtype=np.float64)
+    if np.ma.is_masked(tensor):
+        array = np.where(tensor.mask, np.nan, array)
+    if mask is not None:
+        array = np.where(_checked_mask(mask, array.shape), array, np.nan)
+    with np.errstate(all="ignore"):
+        dense = Dense(array, checks.precision(given))
+    if 1 / SAFE_ENERGY < dense.energy < SAFE_ENERGY:
+        return dense, 1.0
+
+    missing = np.isnan(array)
+    if missing.all():
+        raise ValueError("tensor has no observed entry: all are NaN or masked.")
+    unit = checks.largest_magnitude(np.where(missing, 0, array), "tensor")
+    _check_not_zero(unit)
+    return (Masked if missing.any() else Dense)(array / unit, dense.precision), unit
+
+
+def _checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> Flags:
+    flags = checks.real_array(mask, "mask")
+    if flags.shape != shape:
+        raise ValueError(f"mask must have the tensor's shape {shape}, but has {flags.shape}.")
+    if flags.dtype != bool and not ((flags == 0) | (flags == 1)).all():
+        raise ValueError("mask must hold only True (observed) and False (missing), or 1 and 0.")
+    return flags.astype(bool, copy=False)
+
+
+def _check_order(shape: tuple[int, ...]) -> None:
+    if len(shape) < 3:
+        raise ValueError(
+            f"tensor must have three or more dimensions, but has shape {shape}. A matrix has no "
+            "unique factors; take its SVD."
+        )
+
+
+def _check_not_zero(size: float) -> None:
+    if size == 0:
+        raise ValueError("tensor is all zero, so it has no factors.")

@@ -1,0 +1,126 @@
+"""What the layer needs from a tensor: projections along vectors, and products with bases."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from tfjd.arrays import EPSILON, TINY, Array, Indices
+from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.tensor.polish.normal_equations import subtract_model
+
+# Enough random projections to estimate a norm within a few percent.
+N_PROBES = 32
+# Projections are taken this many at a time, which bounds the memory they need.
+BATCH = 64
+# The first round finds the span of an exact model; later ones sharpen it against noise.
+SKETCH_ROUNDS = 3
+
+
+class ImplicitTensor(Protocol):
+    """A tensor that `cp` can factorize without ever seeing its entries.
+
+    It may also have a method `multiply(bases)`, which takes one matrix of shape (shape[n], r_n) for
+    each mode and returns the array of shape (r_0, r_1, ...) that is left when every mode is
+    multiplied by its matrix. That saves `cp` from assembling this array from projections.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def project(self, vectors: Sequence[Array], mode: int) -> Array:
+        """Project along all modes but one, for m sets of vectors at once.
+
+        `vectors[n]` has shape (shape[n], m), and `vectors[mode]` is to be ignored. The result has
+        shape (shape[mode], m); for mode 0 of three, `einsum("ijk,jm,km->im", T, *vectors[1:])`.
+        """
+
+
+class Tensor(ABC):
+    """The base of every kind of tensor. A kind supplies `project`, and whatever it does faster.
+
+    The polishes hold a model as `stacked`: its factor matrices, one below the other.
+    """
+
+    shape: tuple[int, ...]
+    energy: float  # The sum of squares of the observed entries.
+    observed_share = 1.0
+    precision = EPSILON
+
+    @abstractmethod
+    def project(self, vectors: Sequence[Array], mode: int) -> Array:
+        """See `ImplicitTensor.project`."""
+
+    @cached_property
+    def offsets(self) -> Indices:
+        return np.cumsum((0, *self.shape))
+
+    def unstack(self, stacked: Array) -> Factors:
+        return [stacked[first:last] for first, last in pairwise(self.offsets.tolist())]
+
+    def multiply(self, bases: Factors) -> Array:
+        """Return the core that is left when each mode is multiplied by its basis."""
+        widths = [basis.shape[1] for basis in bases]
+        choices = np.indices([1, *widths[1:]]).reshape(len(bases), -1)
+        fibres = [
+            bases[0].T @ self.project([b[:, c] for b, c in zip(bases, batch, strict=True)], 0)
+            for batch in np.array_split(choices, -(-choices.shape[1] // BATCH), axis=1)
+        ]
+        return np.hstack(fibres).reshape(widths)
+
+    def compress(
+        self, widths: list[int], tied: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[Factors, Array]:
+        """Return an orthonormal basis of each mode's leading directions, and the core in them.
+
+        Each mode in turn is projected along random vectors from the other modes' bases.
+        """
+        n_vectors = 2 * max(widths)
+        vectors = [rng.standard_normal((d, n_vectors)) for d in self.shape]
+        bases = list(vectors)
+        for mode in SKETCH_ROUNDS * [m for m in range(len(widths)) if m not in tied[1:]]:
+            sketch = self.project(vectors, mode)
+            energies, rotation = np.linalg.eigh(sketch.T @ sketch)
+            kept = slice(-1, -widths[mode] - 1, -1)
+            basis = np.linalg.qr(sketch @ rotation[:, kept]).Q
+            # Leaning towards the strong directions keeps the noise in the weak ones out.
+            lean = (np.abs(energies[kept]) / max(energies[-1], EPSILON**8) + EPSILON) ** 0.125
+            for twin in tied if mode in tied else [mode]:
+                bases[twin] = basis
+                vectors[twin] = basis * lean @ rng.standard_normal((widths[mode], n_vectors))
+        return bases, self.multiply(bases)
+
+    def projections(self, stacked: Array) -> Array:
+        """Return the projection on each mode along a model's own factors, stacked as they are."""
+        factors = self.unstack(stacked)
+        return stack([self.project(factors, mode) for mode in range(len(factors))])
+
+    def misfit(self, stacked: Array) -> tuple[float, Array]:
+        """Return the loss ‖tensor − model‖², and minus half its gradient."""
+        descent = self.projections(stacked)
+        return self.energy - subtract_model(descent, stacked, self.offsets), descent
+
+    def exact_loss(self, factors: Factors, loss: float, rng: np.random.Generator) -> float:
+        """Return `loss`, or a fresh estimate if it is too small to have survived cancellation."""
+        return loss if loss > 1e4 * EPSILON * self.energy else self.probed_loss(factors, rng)
+
+    def probed_loss(self, factors: Factors, rng: np.random.Generator) -> float:
+        """Estimate ‖tensor − model‖² from the residual's projections along random signs."""
+        mode, probes = self.probes(rng)
+        residual = self.project(probes, mode) - factors[mode] @ overlaps(factors, probes, mode)
+        return float(np.vdot(residual, residual)) / N_PROBES
+
+    def asymmetry(self, first: int, second: int, rng: np.random.Generator) -> float:
+        """Estimate by what share of its norm the tensor changes if two modes are swapped."""
+        probes = self.probes(rng)[1]
+        probes[first] = probes[second]
+        one, other = self.project(probes, first), self.project(probes, second)
+        return float(np.linalg.norm(one - other) / max(np.linalg.norm([one, other]) / 2**0.5, TINY))
+
+    def probes(self, rng: np.random.Generator) -> tuple[int, Factors]:
+        """Return the longest mode, and random signs to project all the others along."""
+        signs = [rng.choice([-1.0, 1.0], (d, N_PROBES)) for d in self.shape]
+        return int(np.argmax(self.shape)), signs

@@ -1,0 +1,1 @@
+"""From the projections' answer to the best model of the whole tensor."""

@@ -1,0 +1,1 @@
+"""How far to trust a CP model: its errors, its rank and what it leaves over."""
