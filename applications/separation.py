@@ -15,7 +15,8 @@ from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
 from tfjd.diagonalization.api import joint_diagonalize
 from tfjd.linalg.columns import canonical_signs
-from tfjd.runtime.threads import map_parts, matmul, own_threads, split, sum_parts
+from tfjd.runtime.isolation import isolated
+from tfjd.runtime.threads import map_parts, matmul, split, sum_parts
 
 # Products of pairs of channels are formed for this many samples at a time.
 BLOCK = 1024
@@ -33,7 +34,7 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     def _matrices(self, white: Array) -> Array:
         """Return symmetric matrices that are diagonal for independent sources."""
 
-    @own_threads()
+    @isolated()
     def fit(self, X: Any, y: None = None) -> Self:
         given = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
         self.mean_ = given.mean(axis=0, dtype=np.float64)

@@ -20,7 +20,7 @@ from tfjd.diagonalization.solvers.contraction import contract
 from tfjd.diagonalization.solvers.jacobi import rotation_sweep
 from tfjd.diagonalization.solvers.packed import pack
 from tfjd.linalg.columns import match_columns
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
 
@@ -117,7 +117,7 @@ def kernel_rates() -> None:
     matrices, rows = planted_matrices(n, d, noise=1.0).matrices, np.eye(d)
     square = np.random.default_rng(0).standard_normal((2000, 2000))
     packed = pack(matrices, rows)
-    step = timed(own_threads()(lambda: contract(matrices, rows, rows)))[0]
+    step = timed(isolated()(lambda: contract(matrices, rows, rows)))[0]
     # A negative tolerance makes every pair rotate.
     sweep = timed(lambda: rotation_sweep(*packed, d, -1.0, 0.0))[0]
     rates = {

@@ -22,7 +22,7 @@ from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.arrays import Array
 from tfjd.datasets.planted import planted_documents, planted_topics
 from tfjd.linalg.columns import match_columns
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 Fit = tuple[float, Array]  # Seconds, and topics as rows.
 
@@ -37,7 +37,7 @@ def ours(counts: csr_array, k: int, seed: int, refine: bool = True) -> Fit:
     return once(lambda: TopicModel(k, refine=refine, random_state=seed).fit(counts).components_)
 
 
-@own_threads()
+@isolated()
 def random_start(counts: csr_array, k: int, seed: int, seconds: float) -> Fit:
     """The same EM, from perturbed word frequencies, for as long as a whole fit takes."""
     noise = np.random.default_rng(seed).exponential(size=(counts.shape[1], k))

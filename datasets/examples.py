@@ -1,8 +1,9 @@
 """Real data that are already on the machine, for the demo."""
 
-import ast
+import re
 import sysconfig
-import warnings
+from collections.abc import Iterator
+from inspect import cleandoc
 from pathlib import Path
 
 from scipy.sparse import csr_array
@@ -25,9 +26,14 @@ NOT_LIBRARY = {
 # A shorter docstring hardly has a topic.
 LEAST_WORDS = 20
 
+_MODULE = re.compile(r'(?:#[^\n]*+|\s)*+r?"""(.*?)"""', re.DOTALL)
+_DEFINITION = re.compile(
+    r'\n( *+)(?:async def|def|class) (\w+).{0,600}?:(?=\n)(?:\s*+r?"""(.*?)""")?', re.DOTALL
+)
+
 
 def standard_library_docstrings() -> Documents:
-    """Return the docstrings of Python's standard library, which is parsed but never imported."""
+    """Return the docstrings of Python's standard library, which is read but never imported."""
     root = Path(sysconfig.get_path("stdlib"))
     folders = [path for path in root.iterdir() if path.is_dir() and path.name not in NOT_LIBRARY]
     paths = sorted(
@@ -36,8 +42,9 @@ def standard_library_docstrings() -> Documents:
     found: dict[str, str] = {}
     for path in (path for path in paths if NOT_LIBRARY.isdisjoint(path.relative_to(root).parts)):
         module = ".".join(path.relative_to(root).with_suffix("").parts)
-        with warnings.catch_warnings(action="ignore"):
-            _collect(ast.parse(path.read_bytes()), module, found)
+        for name, text in _docstrings(path.read_text("utf-8", "replace"), module):
+            if len(text.split()) >= LEAST_WORDS:
+                found.setdefault(text, name)
     return Documents(list(found.values()), list(found))
 
 
@@ -60,11 +67,13 @@ def covid_serology() -> LabelledTensor:
     return LabelledTensor(data.tensor, list(data.dims), [list(map(str, t)) for t in data.ticks])
 
 
-def _collect(
-    node: ast.Module | ast.ClassDef | ast.FunctionDef, name: str, found: dict[str, str]
-) -> None:
-    if len((text := ast.get_docstring(node) or "").split()) >= LEAST_WORDS:
-        found.setdefault(text, name)
-    for child in node.body:
-        if isinstance(child, ast.ClassDef | ast.FunctionDef):
-            _collect(child, f"{name}.{child.name}", found)
+def _docstrings(source: str, module: str) -> Iterator[tuple[str, str]]:
+    """Yield each docstring and its owner's name. Parsing the source takes ten times as long."""
+    if opening := _MODULE.match(source):
+        yield module, cleandoc(opening[1])
+    owners = [(-1, module)]
+    for indent, name, text in _DEFINITION.findall(source):
+        while owners[-1][0] >= len(indent):
+            owners.pop()
+        owners.append((len(indent), f"{owners[-1][1]}.{name}"))
+        yield owners[-1][1], cleandoc(text)

@@ -165,6 +165,9 @@ def _assign(
         n_passes,
         np.empty((0, 0)) if counts is None else counts,
         np.empty(0) if predicted is None else predicted,
+        # Loops round differently on arrays that happen to lie close, so the rows share one.
+        np.empty((2 * STAGED, state.shape[1]), np.float32),
+        np.empty(STAGED, np.float32),
     )
     return state[:, : len(prior)]
 
@@ -187,6 +190,8 @@ def assign_tokens(
     n_passes: int,
     counts: Array,
     predicted: Array,
+    space: Array,
+    scales: Array,
 ) -> None:
     """Share each token among the topics, and update each document's topic counts n in `state`.
 
@@ -194,10 +199,7 @@ def assign_tokens(
     are added to `counts`, and its probability is written to `predicted`, unless those are empty.
     """
     k, zero, one = len(prior), np.float32(0), np.float32(1)
-    # Compiled loops round differently on arrays that happen to lie close, so fix where these lie.
-    space = np.empty((2 * STAGED, k), np.float32)
     alpha, theta, found, shares = space[0], space[1], space[2], space[STAGED:]
-    scales = np.empty(STAGED, np.float32)
     for t in range(k):
         alpha[t] = prior[t]
     document = n_done = 0

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs only when it runs, so that `--help` is instant."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +21,9 @@ app = Typer(
 
 
 def main() -> None:
+    # Imports, compiling and reading make millions of lasting objects. At Python's default of 700,
+    # searching them for cycles takes a fifth of a short run.
+    gc.set_threshold(200_000)
     app(prog_name="tfjd")
 
 

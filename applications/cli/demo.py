@@ -2,10 +2,8 @@
 
 import tempfile
 from collections.abc import Callable
-from multiprocessing import get_context
 from pathlib import Path
 
-import tfjd
 from tfjd.applications.cli import fits
 from tfjd.applications.cli.terminal import Stage, run
 from tfjd.applications.reports.folder import PAGE
@@ -30,12 +28,7 @@ def run_demo(out: Path | None, overwrite: bool) -> None:
             examples.covid_serology(), "COVID-19 serology", stage, {"rank": "auto"}
         ),
     }
-    # While the first parts run, a second process compiles the tensor kernels into their cache.
-    helper = get_context("spawn").Process(target=_compile_tensor_kernels, daemon=True)
-    helper.start()
     for name, work in parts.items():
-        if name == "serology":
-            helper.join()
         run(work, folder / name, overwrite, as_json=False)
         print()
     print(
@@ -43,7 +36,3 @@ def run_demo(out: Path | None, overwrite: bool) -> None:
         *(folder.resolve() / name / PAGE for name in parts),
         sep="\n  ",
     )
-
-
-def _compile_tensor_kernels() -> None:
-    tfjd.cp(examples.covid_serology().array, 2)

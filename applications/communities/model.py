@@ -15,7 +15,7 @@ from tfjd.applications.communities.partition import find_partition
 from tfjd.applications.estimator import Estimator
 from tfjd.arrays import Array, Flags, Indices, Seed
 from tfjd.boundary import checks, limits
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 # The size of community against which a component counts as small, if their number is not given.
 USUAL_COUNT = 10
@@ -73,7 +73,7 @@ class CommunityModel(Estimator):
         self.weight = weight
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, graph: Any, y: None = None) -> Self:
         requested = checks.count_or_auto(self.n_communities, "n_communities")
         rng = checks.generator(self.random_state)
@@ -117,7 +117,7 @@ class CommunityModel(Estimator):
         )
         return [{self.nodes_[i] for i in np.flatnonzero(column)} for column in belongs.T]
 
-    @own_threads()
+    @isolated()
     def transform(self, neighbours: Any) -> Array:
         """Return the memberships of new nodes, from their edges to the fitted ones.
 

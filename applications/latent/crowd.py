@@ -18,7 +18,7 @@ from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 COLUMNS = ["task", "worker", "label"]
 # Each row of a worker's confusion matrix gets this many imagined answers for each class.
@@ -73,7 +73,7 @@ class DawidSkene(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, data: pd.DataFrame, true_labels: Any = None) -> Self:
         known = pd.Series({} if true_labels is None else true_labels).dropna()
         columns = _checked_columns(data)

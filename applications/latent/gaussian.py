@@ -20,7 +20,8 @@ from tfjd.applications.latent.em import EM, ROUGH, Ascent, normalized, posterior
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.threads import matmul, own_threads
+from tfjd.runtime.isolation import isolated
+from tfjd.runtime.threads import matmul
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import in_three_orders, orthogonal_factors, slice_directions
 
@@ -76,7 +77,7 @@ class SphericalGaussianMixture(DensityMixin, Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, X: Any, y: None = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
         X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)

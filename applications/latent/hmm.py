@@ -18,7 +18,7 @@ from tfjd.applications.latent.three_views import class_means, one_hot
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 # The numbers of symbols on each side that make a past and a future, one for each start.
 CONTEXTS = (1, 2, 3)
@@ -75,7 +75,7 @@ class HiddenMarkovModel(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, X: Any, lengths: Any = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
         given = (

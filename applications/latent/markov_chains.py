@@ -16,7 +16,6 @@ class Chain(NamedTuple):
     emissions: Array
 
 
-@kernel
 def forward_backward(
     symbols: Indices,
     ends: Indices,
@@ -29,9 +28,26 @@ def forward_backward(
 
     The counts are of first states, of transitions, and of states for each symbol.
     """
+    k = len(start)
+    counts = np.zeros(k), np.zeros((k, k)), np.zeros(by_symbol.shape)
+    space = np.empty(len(symbols)), np.empty(k), np.empty(k)
+    total = _sweep_both_ways(symbols, ends, start, transitions, by_symbol, beliefs, counts, space)
+    return total, counts[0], counts[1] * transitions, counts[2]
+
+
+@kernel
+def _sweep_both_ways(
+    symbols: Indices,
+    ends: Indices,
+    start: Array,
+    transitions: Array,
+    by_symbol: Array,
+    beliefs: Array,
+    counts: tuple[Array, Array, Array],
+    space: tuple[Array, Array, Array],
+) -> float:
     k, total = len(start), 0.0
-    firsts, pairs, emitted = np.zeros(k), np.zeros((k, k)), np.zeros(by_symbol.shape)
-    scales, ahead, behind = np.empty(len(symbols)), np.empty(k), np.empty(k)
+    (firsts, pairs, emitted), (scales, ahead, behind) = counts, space
     for sequence in range(len(ends) - 1):
         first, last, product = ends[sequence], ends[sequence + 1], 1.0
         for t in range(first, last):
@@ -63,19 +79,30 @@ def forward_backward(
                 behind[i] = onward
         for j in range(k if last > first else 0):
             firsts[j] += beliefs[first, j]
-    for i in range(k):
-        for j in range(k):
-            pairs[i, j] *= transitions[i, j]
-    return total, firsts, pairs, emitted
+    return total
 
 
-@kernel
 def viterbi(
     symbols: Indices, start: Array, transitions: Array, by_symbol: Array
 ) -> tuple[float, Indices]:
     """Return the likeliest path's log probability and its states, given log probabilities."""
-    k, n = len(start), len(symbols)
-    scores, origins = np.empty((n, k)), np.zeros((n, k), np.int64)
+    shape = len(symbols), len(start)
+    scores, origins, path = np.empty(shape), np.zeros(shape, np.int64), np.empty_like(symbols)
+    _best_paths(symbols, start, transitions, by_symbol, scores, origins, path)
+    return scores[-1, path[-1]], path
+
+
+@kernel
+def _best_paths(
+    symbols: Indices,
+    start: Array,
+    transitions: Array,
+    by_symbol: Array,
+    scores: Array,
+    origins: Indices,
+    path: Indices,
+) -> None:
+    n, k = scores.shape
     for t in range(n):
         for j in range(k):
             best = start[j] if t == 0 else -np.inf
@@ -83,11 +110,12 @@ def viterbi(
                 if scores[t - 1, i] + transitions[i, j] > best:
                     best, origins[t, j] = scores[t - 1, i] + transitions[i, j], i
             scores[t, j] = best + by_symbol[symbols[t], j]
-    path = np.empty(n, np.int64)
-    path[-1] = scores[-1].argmax()
+    path[-1] = 0
+    for j in range(k):
+        if scores[-1, j] > scores[-1, path[-1]]:
+            path[-1] = j
     for t in range(n - 1, 0, -1):
         path[t - 1] = origins[t, path[t]]
-    return scores[-1, path[-1]], path
 
 
 def draw(chain: Chain, length: int, rng: np.random.Generator) -> tuple[Indices, Indices]:

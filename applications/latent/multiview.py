@@ -15,7 +15,7 @@ from tfjd.applications.latent.views import Views, encode, learn_encoding
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 
 # Keep probabilities and variances, in units of the feature's own, away from zero.
 PSEUDO_COUNT = 1e-3
@@ -72,7 +72,7 @@ class MultiViewMixture(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, views: Any, y: None = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
         rng = checks.generator(self.random_state)

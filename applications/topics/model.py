@@ -19,7 +19,8 @@ from tfjd.applications.topics.halves import reliability
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn_not_converged
-from tfjd.runtime.threads import map_parts, own_threads
+from tfjd.runtime.isolation import isolated
+from tfjd.runtime.threads import map_parts
 
 
 class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
@@ -91,7 +92,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @own_threads()
+    @isolated()
     def fit(self, X: Any, y: None = None) -> Self:
         n_topics = checks.count_or_auto(self.n_components, "n_components")
         for name in ("doc_topic_prior", "topic_word_prior"):
@@ -112,7 +113,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self._store(topics.counts[:, order], topics.prior[order])
         return self
 
-    @own_threads()
+    @isolated()
     def partial_fit(self, X: Any, y: None = None) -> Self:
         """Update the topics with new documents; topic numbers, prior and vocabulary stay.
 
@@ -127,7 +128,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             self._store(*self._refine(MemoryCorpus(counts), start, False, earlier))
         return self
 
-    @own_threads()
+    @isolated()
     def transform(self, X: Any) -> Array:
         """Return each document's mixture of topics. An empty document gets the prior's mean."""
         chunks, model = MemoryCorpus(self._counts(X)).chunks, self._for_kernels()
@@ -239,7 +240,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _for_kernels(self) -> tuple[Array, Array]:
         return np.ascontiguousarray(self.components_.T, np.float32), self.doc_topic_prior_
 
-    @own_threads()
+    @isolated()
     def _log_likelihood(self, counts: csr_array) -> float:
         model = self._for_kernels()
         return sum(map_parts(lambda c: em.log_likelihood(c, *model), MemoryCorpus(counts).chunks))

@@ -15,13 +15,13 @@ from tfjd.diagonalization.stack import Stack, checked_stack
 from tfjd.diagonalization.trust.identifiability import warn_confusable, warn_spare
 from tfjd.diagonalization.trust.rank import numerical_rank, rank_above_noise
 from tfjd.diagonalization.trust.sensitivity import correlations
+from tfjd.runtime.isolation import isolated
 from tfjd.runtime.progress import Progress
-from tfjd.runtime.threads import own_threads
 
 Rank = int | Literal["auto"] | None
 
 
-@own_threads()
+@isolated()
 def joint_diagonalize(
     matrices: ArrayLike,
     rank: Rank = None,
@@ -86,7 +86,7 @@ def joint_diagonalize(
     )
 
 
-@own_threads()
+@isolated()
 def joint_diagonalize_asymmetric(
     matrices: ArrayLike,
     rank: Rank = None,

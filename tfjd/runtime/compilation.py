@@ -1,17 +1,31 @@
 """Compilation of the hot loops, deferred until a loop is first called."""
 
+import sys
 import threading
-from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec, TypeVar
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, wraps
+from importlib import import_module
+from typing import Any, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
-# A loop that both sums and stores is vectorised or not by its arrays' addresses, which changes the
-# sum's rounding from run to run: keep the two in separate loops.
-OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+OPTIONS = {
+    "nogil": True,
+    # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
+    # A loop that both sums and stores is vectorised or not by its arrays' addresses, which changes
+    # the sum's rounding from run to run: keep the two in separate loops.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    # Kernels allocate nothing: the caller passes their work space. With no references to count and
+    # no array expressions to rewrite, they compile in two thirds of the time.
+    "_nrt": False,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+}
+NOTICE = "tfjd is compiling for this machine, which takes a few seconds the first time."
 
 _unregistered: list[Callable[..., object]] = []
 _lock = threading.Lock()
@@ -28,26 +42,79 @@ def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile a plain array loop with numba."""
-
-    dispatcher = None
-
-    def compiled() -> Callable[Arguments, Result]:
-        import numba.extending
-
-        while _unregistered:
-            numba.extending.register_jitable(**OPTIONS)(_unregistered.pop())
-        try:
-            return numba.njit(function, cache=True, no_cfunc_wrapper=True, **OPTIONS)
-        except RuntimeError:  # No cache folder is writable.
-            return numba.njit(function, **OPTIONS)
+    """Compile a plain array loop with numba. Trouble with its cache only costs time."""
+    dispatchers, current = _dispatchers(function), None
 
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        nonlocal dispatcher
-        if dispatcher is None:
-            with _lock:
-                dispatcher = dispatcher or compiled()
-        return dispatcher(*args, **kwargs)
+        nonlocal current
+        tried = current
+        if tried is not None:
+            try:
+                return tried(*args, **kwargs)
+            except Exception as error:
+                if not _arose_in_cache(error):
+                    raise
+        with _lock:
+            if current is tried:
+                current = next(dispatchers)
+        return call(*args, **kwargs)
 
     return call
+
+
+def _dispatchers(function: Callable[..., object]) -> Iterator[Any]:
+    """Return the compiled function, and then one to fall back on each time the cache fails."""
+    remedies = iter((_cached, _cached_afresh))
+
+    def following() -> Any:
+        numba = _numba()
+        while _unregistered:
+            numba.extending.register_jitable(**OPTIONS)(_unregistered.pop())
+        for remedy in remedies:
+            with suppress(RuntimeError, OSError):  # No cache folder is writable.
+                return remedy(function)
+        return numba.njit(function, **OPTIONS)
+
+    return iter(following, None)
+
+
+def _cached(function: Callable[..., object]) -> Any:
+    return _numba().njit(function, cache=True, **OPTIONS)
+
+
+def _cached_afresh(function: Callable[..., object]) -> Any:
+    dispatcher = _cached(function)
+    dispatcher.recompile()  # With nothing compiled yet, this only empties the cache's index.
+    return dispatcher
+
+
+def _arose_in_cache(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__") == "numba.core.caching" for frame, _ in frames)
+
+
+@cache
+def _numba() -> Any:
+    import numba.extending
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, compilation: Any) -> None:
+            if compilation.data["dispatcher"].py_func.__module__.startswith("tfjd."):
+                _announce()
+
+        def on_end(self, compilation: Any) -> None:
+            pass
+
+    import_module("tfjd.runtime.blas_calls")
+    event.register("numba:compile", Announcer())
+    return numba
+
+
+@cache
+def _announce() -> None:
+    """Explain the wait, once, to someone who is watching a terminal."""
+    with suppress(AttributeError, OSError, ValueError):  # There is no stream, or it is closed.
+        if sys.__stderr__ and sys.__stderr__.isatty():
+            print(NOTICE, file=sys.stderr, flush=True)

@@ -1,5 +1,6 @@
 """Sums over the chunks of a Dask collection. Only code that was handed one imports this."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,9 @@ import dask
 
 # Each task of a sum adds this many terms, which bounds what one worker must hold.
 FAN_IN = 8
+
+# Two changes of a setting that overlap would each restore the other's value.
+_sending = threading.Lock()
 
 
 def tree_sum(terms: list[Any], add: Callable[..., Any]) -> Any:
@@ -19,7 +23,14 @@ def tree_sum(terms: list[Any], add: Callable[..., Any]) -> Any:
 def compute_quietly(tasks: list[Any], persist: bool = False) -> list[Any]:
     """Compute tasks, or leave their results on the workers.
 
-    A pass's arguments travel inside its graph on purpose: scattered data dies with its worker.
+    A pass's arguments travel inside its graph on purpose, because scattered data dies with its
+    worker. So a cluster's warning about large graphs is off while the graph is being sent.
     """
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+    # Asking for the scheduler makes Dask import `distributed`, which adds settings of its own.
+    # That must not happen inside `config.set`, which would remove them again.
+    client: Any = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
+    if not hasattr(client, "gather"):
         return list((dask.persist if persist else dask.compute)(*tasks))
+    with _sending, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        sent = (client.persist if persist else client.compute)(tasks)
+    return list(sent if persist else client.gather(sent))

@@ -1,25 +1,19 @@
 """Parallel work whose result does not depend on the number of threads.
 
-A threaded BLAS splits its sums by the thread count, which changes their rounding. So a fit holds
-BLAS to one thread, splits its work into parts that depend on the problem's size alone, and runs
-the parts on as many threads as BLAS was allowed. `OMP_NUM_THREADS` and `threadpoolctl` therefore
-limit tfjd as they limit NumPy.
+Work is split into parts by the problem's size alone, and the parts' results are joined in order.
 """
 
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found below)
-from threadpoolctl import ThreadpoolController
 
 from tfjd.arrays import Array
+from tfjd.runtime.isolation import allowed_threads, hold_blas_in_helper
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -30,52 +24,13 @@ OPERATIONS_PER_PART = 4e6
 MAX_PARTS = 8
 
 
-class _State:
-    """What the fits of one process share."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.running_fits = 0
-        self.blas_threads: list[int] = []
-        self.pool = ThreadPoolExecutor(MAX_PARTS - 1, thread_name_prefix="tfjd")
-
-
-_state = _State()
-
-
-def _forget_parent_threads() -> None:
-    global _state
-    _state = _State()
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MAX_PARTS - 1, thread_name_prefix="tfjd")
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget_parent_threads)
-
-
-@cache
-def _blas_libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-@contextmanager
-def own_threads() -> Iterator[None]:
-    """Take BLAS's threads for `map_parts`, and give them back when the last running fit ends."""
-    state = _state
-    with state.lock:
-        if state.running_fits == 0:
-            state.blas_threads = [library.get_num_threads() for library in _blas_libraries()]
-            for library in _blas_libraries():
-                library.set_num_threads(1)
-        state.running_fits += 1
-    try:
-        yield
-    finally:
-        with state.lock:
-            state.running_fits -= 1
-            if state.running_fits == 0:
-                for library, count in zip(_blas_libraries(), state.blas_threads, strict=True):
-                    library.set_num_threads(count)
-                state.blas_threads = []
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # The parent's threads are not copied.
 
 
 def split(length: int, operations: float, most: int = MAX_PARTS) -> list[slice]:
@@ -90,7 +45,7 @@ def split(length: int, operations: float, most: int = MAX_PARTS) -> list[slice]:
 
 def map_parts(function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
     """Return `function` of each part, in order."""
-    n_threads = min(len(parts), *(_state.blas_threads or [1]))
+    n_threads = min(len(parts), allowed_threads(), MAX_PARTS)
     if n_threads <= 1:
         return [function(part) for part in parts]
 
@@ -101,7 +56,11 @@ def map_parts(function: Callable[[Part], Result], parts: Sequence[Part]) -> list
         for index in waiting:
             results[index] = function(parts[index])
 
-    helpers = [_state.pool.submit(work) for _ in range(n_threads - 1)]
+    def help_out() -> None:
+        hold_blas_in_helper()
+        work()
+
+    helpers = [_pool().submit(help_out) for _ in range(n_threads - 1)]
     try:
         work()
     finally:

@@ -11,7 +11,7 @@ from tfjd.arrays import Seed
 from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn, warn_not_converged
 from tfjd.diagonalization.trust.identifiability import warn_spare
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kinds.inputs import checked_tensor, tied_modes
 from tfjd.tensor.kinds.masked import Masked
@@ -23,7 +23,7 @@ from tfjd.tensor.trust.rank import choose_rank
 from tfjd.tensor.trust.residual import is_exact
 
 
-@own_threads()
+@isolated()
 def cp(
     tensor: Any,
     rank: int | Literal["auto"],

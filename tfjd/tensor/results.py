@@ -11,7 +11,7 @@ from tensorly.cp_tensor import CPTensor
 from tfjd.arrays import EPSILON, Array
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
 from tfjd.linalg.columns import extend_columns
-from tfjd.runtime.threads import own_threads
+from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
 from tfjd.tensor.factorize import Solution
 from tfjd.tensor.kinds.inputs import checked_tensor
@@ -89,11 +89,11 @@ class CPModel(CPTensor):
         """
         errors = np.full(self.rank, LARGEST_ERROR)
         if n_fitted := len(self._error_model[0]):
-            with own_threads():
+            with isolated():
                 errors[:n_fitted] = diagnostics.factor_errors(*self._error_model)
         return errors
 
-    @own_threads()
+    @isolated()
     def transform(self, tensor: Any, mode: int = 0, *, mask: ArrayLike | None = None) -> Array:
         """Return the scores of new samples, which lie along `mode`; the other modes stay fixed.
 
@@ -113,7 +113,7 @@ class CPModel(CPTensor):
         result[:, fitted] = solved * (unit / np.abs(self.weights[fitted]))
         return result
 
-    @own_threads()
+    @isolated()
     def core_consistency(self, tensor: Any, *, mask: ArrayLike | None = None) -> float:
         """Return the core consistency (CORCONDIA) of this model of `tensor`, which is at most 100.
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import Array
+from tfjd.runtime.blas import multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import split, sum_parts
 
@@ -24,24 +25,30 @@ def contract(matrices: Array, left: Array, right: Array) -> Contraction:
     """Summarise `left @ M_l @ right.T`, working in the precision of the matrices."""
     columns = [np.ascontiguousarray(rows.T, matrices.dtype) for rows in (left, right)]
     diagonals = np.zeros((len(matrices), len(left)), matrices.dtype)
-    sums = sum_parts(
-        lambda part: weighted_images(matrices[part], columns[0], columns[1], diagonals[part]),
-        split(len(matrices), matrices.nbytes * len(left) / 4, most=4),
-    ).astype(np.float64, copy=False)
+    d, k = columns[0].shape
+
+    def images(part: slice) -> Array:
+        space = np.zeros((2 * d + 1, k), matrices.dtype)
+        add_weighted_images(space, matrices[part], columns[0], columns[1], diagonals[part])
+        return space[: d + 1]
+
+    parts = split(len(matrices), matrices.nbytes * k / 4, most=4)
+    sums = sum_parts(images, parts).astype(np.float64, copy=False)
     return Contraction(diagonals.astype(np.float64, copy=False), left @ sums[:-1], sums[-1])
 
 
 @kernel
-def weighted_images(matrices: Array, left: Array, right: Array, diagonals: Array) -> Array:
-    """Add λ_l[j] = a_jᵀ M_l b_j to `diagonals`.
+def add_weighted_images(
+    total: Array, matrices: Array, left: Array, right: Array, diagonals: Array
+) -> None:
+    """Add λ_l[j] = a_jᵀ M_l b_j to `diagonals`, and the columns Σ_l λ_l[j] M_l b_j to `total`.
 
-    Return the columns Σ_l λ_l[j] M_l b_j, with Σ_l ‖M_l b_j‖² in a row below them.
+    The row of `total` below those gets Σ_l ‖M_l b_j‖², and the rest of it is work space.
     """
     d, k = left.shape
-    image = np.empty((d, k), matrices.dtype)
-    total = np.zeros((d + 1, k), matrices.dtype)
+    image = total[d + 1 :]
     for index in range(len(matrices)):
-        np.dot(matrices[index], right, image)
+        multiply(image, 0, 1, matrices[index], right)
         for i in range(d):
             for j in range(k):
                 diagonals[index, j] += left[i, j] * image[i, j]
@@ -49,4 +56,3 @@ def weighted_images(matrices: Array, left: Array, right: Array, diagonals: Array
         for i in range(d):
             for j in range(k):
                 total[i, j] += diagonals[index, j] * image[i, j]
-    return total

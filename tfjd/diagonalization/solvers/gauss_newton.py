@@ -13,6 +13,7 @@ import numpy as np
 from tfjd.arrays import EPSILON, Array
 from tfjd.diagonalization.solvers.acceleration import Anderson
 from tfjd.diagonalization.solvers.contraction import contract
+from tfjd.runtime.blas import inner, rescale
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.progress import Progress
 
@@ -51,7 +52,6 @@ def gauss_newton(
     return diagonalizers, Progress(n_iter, change)
 
 
-@kernel
 def pair_steps(diagonalizers: Array, couplings: Array, gram: Array, rounding: float) -> Array:
     """Rescale the diagonalizers' rows in place so that each ‖λ[i]‖ is one, and return E and F.
 
@@ -60,21 +60,25 @@ def pair_steps(diagonalizers: Array, couplings: Array, gram: Array, rounding: fl
 
         E_ij = (μ y_ij − ρ_ij y'_ji) / (μ² − ρ_ij²),    y' being the other side's couplings.
     """
+    steps, space = np.zeros(diagonalizers.shape), np.empty((4, len(gram)))
+    _solve_pairs(steps, diagonalizers, couplings, gram, rounding, space)
+    return steps
+
+
+@kernel
+def _solve_pairs(
+    steps: Array, diagonalizers: Array, couplings: Array, gram: Array, rounding: float, space: Array
+) -> None:
     n_sides, k, _ = diagonalizers.shape
-    scales, sizes, lengths = np.empty(k), np.empty(k), np.empty((n_sides, k))
+    scales, sizes, lengths = space[0], space[1], space[2:]
     for i in range(k):
         for side in range(n_sides):
-            squared = 0.0
-            for j in range(k):
-                squared += diagonalizers[side, i, j] ** 2
-            lengths[side, i] = np.sqrt(squared)
+            lengths[side, i] = np.sqrt(inner(diagonalizers[side, i], diagonalizers[side, i]))
         sizes[i] = max(np.sqrt(gram[i, i]), rounding * lengths[0, i] * lengths[n_sides - 1, i])
         scales[i] = 1 / np.sqrt(sizes[i])
         for side in range(n_sides):
             lengths[side, i] *= scales[i]
-            for j in range(k):
-                diagonalizers[side, i, j] *= scales[i]
-    steps = np.zeros((n_sides, k, k))
+            rescale(diagonalizers[side, i], scales[i])
     for side in range(n_sides):
         other = n_sides - 1 - side
         for i in range(k):
@@ -84,6 +88,5 @@ def pair_steps(diagonalizers: Array, couplings: Array, gram: Array, rounding: fl
                 noise = rounding * lengths[side, i] * lengths[other, j]
                 if i != j and max(abs(forward), abs(backward)) > noise:
                     rho = gram[i, j] / (sizes[i] * sizes[j])
-                    mu = 1 + max(LEAST_DAMPING, noise) + forward**2 + backward**2
-                    steps[side, i, j] = (mu * forward - rho * backward) / (mu**2 - rho**2)
-    return steps
+                    mu = 1 + max(LEAST_DAMPING, noise) + forward * forward + backward * backward
+                    steps[side, i, j] = (mu * forward - rho * backward) / (mu * mu - rho * rho)

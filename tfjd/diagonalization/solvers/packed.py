@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
+from tfjd.runtime.blas import multiply
 from tfjd.runtime.compilation import kernel, subroutine
 from tfjd.runtime.threads import map_parts, split
 
 # A tie must not let rounding swap two rows for ever.
 SORT_MARGIN = 1 + 1e-9
+# This many matrices fill one cache line of the packed entries.
+TILE = 8
 
 
 class Packed(NamedTuple):
@@ -27,26 +30,35 @@ def pack(matrices: Array, diagonalizer: Array) -> Packed:
     n_matrices, d, _ = matrices.shape
     diagonalizer = np.array(diagonalizer, order="C")
     entries = np.empty((d * (d + 1) // 2, n_matrices))
-    map_parts(
-        lambda part: transform_into(entries, matrices, diagonalizer, part.start, part.stop),
-        split(n_matrices, 4.0 * matrices.size * d),
-    )
+
+    def transform(part: slice) -> None:
+        space = np.empty((TILE + 1, d, d))
+        transform_into(entries, matrices, diagonalizer, columns, part.start, part.stop, space)
+
+    columns = diagonalizer.T.copy()
+    map_parts(transform, split(n_matrices, 4.0 * matrices.size * d))
     steps = np.arange(d, dtype=np.uint32)  # Unsigned, so kernels skip the negative-index test.
     row = np.maximum.outer(steps, steps)
     return Packed(entries, row * (row + 1) // 2 + np.minimum.outer(steps, steps), diagonalizer)
 
 
 @kernel
-def transform_into(entries: Array, matrices: Array, rows: Array, first: int, last: int) -> None:
+def transform_into(
+    entries: Array,
+    matrices: Array,
+    rows: Array,
+    columns: Array,
+    first: int,
+    last: int,
+    space: Array,
+) -> None:
     """Write the lower triangle of B M_l Bᵀ to column l of `entries`, for l from first to last."""
-    d = len(rows)
-    tile = 8  # One cache line of `entries`.
-    columns, image, transformed = rows.T.copy(), np.empty((d, d)), np.empty((tile, d, d))
-    for start in range(first, last, tile):
-        count = min(tile, last - start)
+    d, transformed, image = len(rows), space, space[TILE]
+    for start in range(first, last, TILE):
+        count = min(TILE, last - start)
         for offset in range(count):
-            np.dot(matrices[start + offset], columns, image)
-            np.dot(rows, image, transformed[offset])
+            multiply(image, 0, 1, matrices[start + offset], columns)
+            multiply(transformed[offset], 0, 1, rows, image)
         for i in range(d):
             for j in range(i + 1):
                 target = entries[i * (i + 1) // 2 + j, start:]

@@ -8,6 +8,7 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
+from tfjd.runtime.blas import inner, multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import OPERATIONS_PER_PART, map_parts, matmul, split
 from tfjd.tensor.kinds.protocol import Tensor
@@ -111,7 +112,6 @@ def _leading(matrix: Array, width: int, rng: np.random.Generator) -> Array:
     return np.linalg.eigh(matmul(matrix, matrix.T)).eigenvectors[:, : -width - 1 : -1].copy()
 
 
-@kernel
 def scan_slices(
     cube: Array, stacked: Array, first: int, last: int, residual: bool
 ) -> tuple[float, Array]:
@@ -120,47 +120,56 @@ def scan_slices(
     With `residual`, project the tensor minus the model instead, counting NaN as zero, and also
     return that residual's sum of squares. Components run along rows, so the loops are long.
     """
-    n_i, n_j, n_k = cube.shape
-    rank = stacked.shape[1]
-    c = stacked[n_i + n_j :]
-    model, total = np.empty((rank, n_i + n_j)), np.zeros((rank, n_i + n_j))
-    for r in range(rank):
-        for row in range(n_i + n_j):
-            model[r, row] = stacked[row, r]
-    result = np.zeros(stacked.shape)
-    loss, count = 0.0, max(1, BLOCK_ENTRIES // (n_j * n_k))
+    _, n_j, n_k = cube.shape
+    n_rows = n_j * min(max(1, BLOCK_ENTRIES // (n_j * n_k)), last - first)
+    model = stacked.T.copy()
+    total, space = np.zeros(model.shape), np.empty((2, len(model), n_rows))
+    fibres, rest = cube.reshape(-1, n_k), np.empty((n_rows * residual, n_k))
+    loss = _scan_blocks(total, fibres, model, n_j, first, last, rest, space)
+    return loss, total.T.copy()
+
+
+@kernel
+def _scan_blocks(
+    total: Array,
+    fibres: Array,
+    model: Array,
+    n_j: int,
+    first: int,
+    last: int,
+    rest: Array,
+    space: Array,
+) -> float:
+    n_i, count, loss = len(fibres) // n_j, space.shape[2] // n_j, 0.0
+    c, on_c = model[:, n_i + n_j :], total[:, n_i + n_j :]
     for start in range(first, last, count):
         n_slices = min(count, last - start)
-        block = cube[start : start + n_slices].reshape(n_slices * n_j, n_k)
-        pairs = np.empty((rank, n_slices * n_j))
-        for r in range(rank):
+        block = fibres[start * n_j : (start + n_slices) * n_j]
+        pairs, along_c = space[0, :, : len(block)], space[1, :, : len(block)]
+        for r in range(len(model)):
             b = model[r, n_i:]
             for i in range(n_slices):
-                a, target = model[r, start + i], pairs[r, i * n_j :]
+                a, target = model[r, start + i], space[0, r, i * n_j :]
                 for j in range(n_j):
                     target[j] = a * b[j]
-        if residual:
-            rest = np.dot(pairs.T, c.T)
+        if len(rest):
+            residual = rest[: len(block)]
+            multiply(residual, 0, 1, pairs.T, c)
             for row in range(len(block)):
-                for k in range(n_k):
-                    difference = block[row, k] - rest[row, k]
-                    rest[row, k] = difference if difference == difference else 0.0
-                    loss += rest[row, k] ** 2
-            along_c, on_c = np.dot(c.T, rest.T), np.dot(pairs, rest)
-        else:
-            along_c, on_c = np.dot(c.T, block.T), np.dot(pairs, block)
-        for r in range(rank):
+                for k in range(block.shape[1]):
+                    difference = block[row, k] - residual[row, k]
+                    residual[row, k] = difference if difference == difference else 0.0
+            loss += inner(residual, residual)
+            block = residual
+        multiply(along_c, 0, 1, c, block.T)
+        multiply(on_c, 1, 1, pairs, block)
+        for r in range(len(model)):
             b, on_b = model[r, n_i:], total[r, n_i:]
             for i in range(n_slices):
-                a, source, on_a = model[r, start + i], along_c[r, i * n_j :], 0.0
+                a, source, on_a = model[r, start + i], space[1, r, i * n_j :], 0.0
                 for j in range(n_j):
                     on_a += source[j] * b[j]
                 for j in range(n_j):
                     on_b[j] += source[j] * a
                 total[r, start + i] = on_a
-            for k in range(n_k):
-                result[n_i + n_j + k, r] += on_c[r, k]
-    for r in range(rank):
-        for row in range(n_i + n_j):
-            result[row, r] = total[r, row]
-    return loss, result
+    return loss

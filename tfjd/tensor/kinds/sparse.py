@@ -49,27 +49,35 @@ class Sparse(Tensor):
     def multiply(self, bases: Factors) -> Array:
         widths = np.array([basis.shape[1] for basis in bases])
         padded = stack([np.pad(b, ((0, 0), (0, widths.max() - b.shape[1]))) for b in bases])
-        core = sum_parts(
-            lambda part: multiply_entries(self.rows[part], self.values[part], padded, widths),
-            self._parts(int(widths[1:].prod())),
-        )
-        return core.reshape(widths)
+
+        def partial_core(part: slice) -> Array:
+            core, slab = np.zeros((widths[0], widths[1:].prod())), np.zeros(widths[1:].prod())
+            weights = np.empty(widths[1:-1].prod())
+            multiply_entries(
+                core, self.rows[part], self.values[part], padded, widths, slab, weights
+            )
+            return core
+
+        return sum_parts(partial_core, self._parts(int(widths[1:].prod()))).reshape(widths)
 
     def _project(self, stacked: Array, first: int, last: int) -> Array:
-        return sum_parts(
-            lambda part: project_entries(self.rows[part], self.values[part], stacked, first, last),
-            self._parts(8 * stacked.shape[1]),
-        )
+        def partial_sum(part: slice) -> Array:
+            total, term = np.zeros(stacked.shape), np.empty(stacked.shape[1])
+            project_entries(total, self.rows[part], self.values[part], stacked, first, last, term)
+            return total
+
+        return sum_parts(partial_sum, self._parts(8 * stacked.shape[1]))
 
     def _parts(self, operations_per_entry: int) -> list[slice]:
         return split(len(self.values), 4.0 * len(self.values) * operations_per_entry, MOST_PARTS)
 
 
 @kernel
-def project_entries(rows: Indices, values: Array, stacked: Array, first: int, last: int) -> Array:
-    """Return the projections on modes `first` to `last`, stacked as the factors are."""
+def project_entries(
+    total: Array, rows: Indices, values: Array, stacked: Array, first: int, last: int, term: Array
+) -> None:
+    """Add the projections on modes `first` to `last` to `total`, stacked as the factors are."""
     width = stacked.shape[1]
-    total, term = np.zeros(stacked.shape), np.empty(width)
     for entry in range(len(values)):
         for mode in range(first, last):
             for r in range(width):
@@ -82,18 +90,20 @@ def project_entries(rows: Indices, values: Array, stacked: Array, first: int, la
             row = rows[entry, mode]
             for r in range(width):
                 total[row, r] += term[r]
-    return total
 
 
 @kernel
-def multiply_entries(rows: Indices, values: Array, bases: Array, widths: Indices) -> Array:
-    """Return the core, unfolded along mode 0. Entries of one slice meet that mode's basis once."""
-    size = 1
-    for mode in range(1, len(widths)):
-        size *= widths[mode]
-    core = np.zeros((widths[0], size))
-    inner = widths[-1]
-    slab, weights = np.zeros((size // inner, inner)), np.empty(size // inner)
+def multiply_entries(
+    core: Array,
+    rows: Indices,
+    values: Array,
+    bases: Array,
+    widths: Indices,
+    slab: Array,
+    weights: Array,
+) -> None:
+    """Add to the core, unfolded along mode 0. Entries of one slice meet that mode's basis once."""
+    size, inner = len(slab), widths[-1]
     for entry in range(len(values)):
         # The Kronecker product of the middle modes' rows, built in place from the back.
         weights[0], filled = values[entry], 1
@@ -106,13 +116,13 @@ def multiply_entries(rows: Indices, values: Array, bases: Array, widths: Indices
             filled *= width
         row = rows[entry, -1]
         for i in range(filled):
+            target, weight = slab[i * inner :], weights[i]
             for j in range(inner):
-                slab[i, j] += weights[i] * bases[row, j]
+                target[j] += weight * bases[row, j]
         row = rows[entry, 0]
         if entry + 1 == len(values) or rows[entry + 1, 0] != row:
             for r in range(widths[0]):
                 for i in range(size):
-                    core[r, i] += bases[row, r] * slab.flat[i]
+                    core[r, i] += bases[row, r] * slab[i]
             for i in range(size):
-                slab.flat[i] = 0.0
-    return core
+                slab[i] = 0.0

@@ -11,24 +11,19 @@ that remainder work on k×k coefficients, at a cost that does not grow with the 
 import numpy as np
 
 from tfjd.arrays import Array, Indices
+from tfjd.runtime.blas import combine, inner, multiply, rescale
 from tfjd.runtime.compilation import kernel, subroutine
 
-# Up to this rank, calling BLAS takes longer than a plain loop takes over the whole product.
-LARGEST_BY_HAND = 5
+# The solver keeps this many k×k matrices for each mode, beside the Γ_nm.
+N_STATES = 10
 
 
-@kernel
 def subtract_model(projections: Array, stacked: Array, offsets: Indices) -> float:
     """Turn a tensor's projections into its residual's, and return 2⟨T, model⟩ − ‖model‖²."""
-    grams = _grams(stacked, offsets)
-    gain = _inner(projections[: offsets[1]], stacked[: offsets[1]])
-    for n in range(len(grams)):
-        rows = projections[offsets[n] : offsets[n + 1]]
-        _add(rows, -1.0, np.dot(stacked[offsets[n] : offsets[n + 1]], _product(grams, n, n)))
-    return gain + _inner(projections[: offsets[1]], stacked[: offsets[1]])
+    k = stacked.shape[1]
+    return _subtract(projections, stacked, offsets, np.empty((len(offsets), k, k)))
 
 
-@kernel
 def damped_step(
     stacked: Array, descent: Array, offsets: Indices, damping: float, tol: float, max_iter: int
 ) -> tuple[Array, float]:
@@ -36,117 +31,112 @@ def damped_step(
 
     μ is `damping` times the diagonal of JᵀJ.
     """
-    grams = _grams(stacked, offsets)
-    n_modes, k, _ = grams.shape
-    cross, inverses = np.empty((n_modes, n_modes, k, k)), np.empty(grams.shape)
-    step, images = np.empty(stacked.shape), np.empty(grams.shape)
+    n_modes, k = len(offsets) - 1, stacked.shape[1]
+    step, space = np.empty(stacked.shape), np.zeros((N_STATES + n_modes, n_modes, k, k))
+    return step, _solve(step, stacked, descent, offsets, damping, tol, max_iter, space)
+
+
+@kernel
+def _subtract(projections: Array, stacked: Array, offsets: Indices, space: Array) -> float:
+    n_modes, gain = len(offsets) - 1, 0.0
+    grams, product = space[:n_modes], space[n_modes]
+    for n in range(n_modes):
+        factor = stacked[offsets[n] : offsets[n + 1]]
+        multiply(grams[n], 0, 1, factor.T, factor)
+    for n in range(n_modes - 1, -1, -1):  # Any mode's projections give the gain.
+        factor, rows = stacked[offsets[n] : offsets[n + 1]], projections[offsets[n] :]
+        _product_into(product, grams, n, n)
+        gain = 2 * inner(factor, rows) - inner(product, grams[n])
+        multiply(rows[: len(factor)], 1, -1, factor, product)
+    return gain
+
+
+@kernel
+def _solve(
+    step: Array,
+    stacked: Array,
+    descent: Array,
+    offsets: Indices,
+    damping: float,
+    tol: float,
+    max_iter: int,
+    space: Array,
+) -> float:
+    grams, inverses, images, residual, solution = space[0], space[1], space[2], space[3], space[4]
+    direction, pushed, scaled, weighted, response = space[5], space[6], space[7], space[8], space[9]
+    cross, n_modes = space[N_STATES:], len(grams)
+    for n in range(n_modes):
+        factor = stacked[offsets[n] : offsets[n + 1]]
+        multiply(grams[n], 0, 1, factor.T, factor)
     for n in range(n_modes):
         for m in range(n_modes):
             _product_into(cross[n, m], grams, n, m)
         _invert_damped(inverses[n], cross[n, n], damping)
-        first, last = offsets[n], offsets[n + 1]
-        np.dot(descent[first:last], inverses[n], step[first:last])
-        np.dot(stacked[first:last].T, step[first:last], images[n])
+        rows = slice(offsets[n], offsets[n + 1])
+        own = step[rows]
+        multiply(own, 0, 1, descent[rows], inverses[n])
+        multiply(images[n], 0, 1, stacked[rows].T, own)
 
     # A direction is A_n @ direction[n]; `images` holds W_n @ direction[n], and `pushed` holds
     # direction[n] @ (Γ_n + μ). Both follow the direction's own recurrence.
-    residual = np.zeros(grams.shape)
     _add_coupling(residual, -1.0, cross, images)
-    solution, direction, pushed = (
-        np.zeros(grams.shape),
-        np.zeros(grams.shape),
-        np.zeros(grams.shape),
-    )
-    scaled, weighted, response = np.empty(grams.shape), np.empty(grams.shape), np.empty(grams.shape)
-    target, previous = tol**2 * _inner(descent, step), np.inf
+    target, previous = tol * tol * inner(descent, step), np.inf
     for _ in range(max_iter):
-        _multiply_each(scaled, residual, inverses)
-        _multiply_each(weighted, grams, scaled)
-        size = _inner(residual, weighted)
+        for n in range(n_modes):
+            multiply(scaled[n], 0, 1, residual[n], inverses[n])
+            multiply(weighted[n], 0, 1, grams[n], scaled[n])
+        size = inner(residual, weighted)
         if size <= target:
             break
-        _recur(direction, size / previous, scaled)
-        _recur(images, size / previous, weighted)
-        _recur(pushed, size / previous, residual)
-        _recur(response, 0.0, pushed)
+        combine(direction, size / previous, 1, scaled)
+        combine(images, size / previous, 1, weighted)
+        combine(pushed, size / previous, 1, residual)
+        combine(response, 0, 1, pushed)
         _add_coupling(response, 1.0, cross, images)
-        curvature = _inner(images, response)
+        curvature = inner(images, response)
         if curvature <= 0:
             break
-        _add(solution, size / curvature, direction)
-        _add(residual, -size / curvature, response)
+        combine(solution, 1, size / curvature, direction)
+        combine(residual, 1, -size / curvature, response)
         previous = size
 
     promised = 0.0
     for n in range(n_modes):
-        first, last = offsets[n], offsets[n + 1]
-        _add(step[first:last], 1.0, np.dot(stacked[first:last], solution[n]))
-        np.dot(stacked[first:last].T, step[first:last], images[n])
-        promised -= _inner(np.dot(step[first:last].T, step[first:last]), cross[n, n])
-    _recur(response, 0.0, np.zeros(grams.shape))
+        rows = slice(offsets[n], offsets[n + 1])
+        factor, own = stacked[rows], step[rows]
+        multiply(own, 1, 1, factor, solution[n])
+        multiply(images[n], 0, 1, factor.T, own)
+        multiply(scaled[n], 0, 1, own.T, own)
+        promised -= inner(scaled[n], cross[n, n])
+    rescale(response, 0)
     _add_coupling(response, 1.0, cross, images)
-    return step, promised - _inner(images, response) + 2 * _inner(descent, step)
+    return promised - inner(images, response) + 2 * inner(descent, step)
 
 
 @subroutine
-def _grams(stacked: Array, offsets: Indices) -> Array:
-    grams = np.empty((len(offsets) - 1, stacked.shape[1], stacked.shape[1]))
-    for n in range(len(grams)):
-        factor = stacked[offsets[n] : offsets[n + 1]]
-        np.dot(factor.T, factor, grams[n])
-    return grams
-
-
-@subroutine
-def _product(grams: Array, n: int, m: int) -> Array:
-    return _product_into(np.empty(grams.shape[1:]), grams, n, m)
-
-
-@subroutine
-def _product_into(product: Array, grams: Array, n: int, m: int) -> Array:
+def _product_into(product: Array, grams: Array, n: int, m: int) -> None:
     """Multiply all the Gram matrices but those of modes n and m, entry by entry."""
     for i in range(len(product)):
         for j in range(len(product)):
-            product[i, j] = 1.0
-        for mode in range(len(grams)):
-            if mode != n and mode != m:
-                for j in range(len(product)):
-                    product[i, j] *= grams[mode, i, j]
-    return product
+            entry = 1.0
+            for mode in range(len(grams)):
+                if mode != n and mode != m:
+                    entry *= grams[mode, i, j]
+            product[i, j] = entry
 
 
 @subroutine
 def _invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
     """Invert by Gauss-Jordan elimination, which a positive definite matrix lets go unpivoted."""
-    k = len(matrix)
-    _recur(inverse, 0.0, matrix)
-    for i in range(k):
-        inverse[i, i] += damping * matrix[i, i] + 1e-150
-    for i in range(k):
-        pivot, inverse[i, i] = inverse[i, i], 1.0
-        for j in range(k):
-            inverse[i, j] /= pivot
-        for row in range(k):
+    combine(inverse, 0, 1, matrix)
+    for i in range(len(matrix)):
+        leading = inverse[i]
+        pivot, leading[i] = leading[i] + damping * matrix[i, i] + 1e-150, 1.0
+        rescale(leading, 1 / pivot)
+        for row in range(len(matrix)):
             if row != i:
                 multiple, inverse[row, i] = inverse[row, i], 0.0
-                for j in range(k):
-                    inverse[row, j] -= multiple * inverse[i, j]
-
-
-@subroutine
-def _multiply_each(products: Array, left: Array, right: Array) -> None:
-    n_modes, k, _ = products.shape
-    if k > LARGEST_BY_HAND:
-        for n in range(n_modes):
-            np.dot(left[n], right[n], products[n])
-        return
-    for n in range(n_modes):
-        for i in range(k):
-            for j in range(k):
-                total = 0.0
-                for r in range(k):
-                    total += left[n, i, r] * right[n, r, j]
-                products[n, i, j] = total
+                combine(inverse[row], 1, -multiple, leading)
 
 
 @subroutine
@@ -158,24 +148,3 @@ def _add_coupling(total: Array, sign: float, cross: Array, images: Array) -> Non
                 for i in range(k):
                     for j in range(k):
                         total[n, i, j] += sign * cross[n, m, i, j] * images[m, j, i]
-
-
-@subroutine
-def _inner(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(first.size):
-        total += first.flat[i] * second.flat[i]
-    return total
-
-
-@subroutine
-def _add(total: Array, multiple: float, term: Array) -> None:
-    for i in range(total.size):
-        total.flat[i] += multiple * term.flat[i]
-
-
-@subroutine
-def _recur(state: Array, memory: float, term: Array) -> None:
-    """Set `state` to `memory * state + term`; with no memory it may start uninitialised."""
-    for i in range(state.size):
-        state.flat[i] = term.flat[i] + (memory * state.flat[i] if memory else 0.0)

@@ -1,0 +1,109 @@
+"""Teaches numba to compile the functions of `blas.py` into direct calls to SciPy's BLAS."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, lower_builtin, type_callable
+
+from tfjd.runtime import blas
+
+PREFIXES = {types.float32: "s", types.float64: "d"}
+INTEGER, CHARACTER = ir.IntType(32), ir.IntType(8)
+
+# Cached kernels find the routines by these names, whatever their addresses in this process.
+for _name in ("sgemm", "dgemm", "sscal", "dscal", "saxpy", "daxpy", "ddot"):
+    binding.add_symbol(
+        f"tfjd_{_name}", get_cython_function_address("scipy.linalg.cython_blas", _name)
+    )
+
+
+class Call:
+    """The arguments of one call, with arrays opened and numbers in the arrays' precision."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.builder, self.dtype = builder, signature.args[0].dtype
+        self.arguments = [
+            context.make_array(kind)(context, builder, value)
+            if isinstance(kind, types.Array)
+            else context.cast(builder, value, kind, self.dtype)
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+
+    def run(self, routine: str, *arguments: Any, returns: Any = None) -> Any:
+        """Call a routine as Fortran does, with every argument by reference."""
+        pointers = [
+            value
+            if isinstance(value.type, ir.PointerType)
+            else cgutils.alloca_once_value(self.builder, value)
+            for value in arguments
+        ]
+        kind = ir.FunctionType(returns or ir.VoidType(), [value.type for value in pointers])
+        name = f"tfjd_{PREFIXES[self.dtype]}{routine}"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.builder.call(function, pointers)
+
+    def integer(self, value: Any) -> Any:
+        return self.builder.trunc(value, INTEGER)
+
+    def sides(self, matrix: Any) -> list[Any]:
+        return list(map(self.integer, cgutils.unpack_tuple(self.builder, matrix.shape)))
+
+    def layout(self, matrix: Any) -> tuple[Any, Any]:
+        """Return "n" for contiguous rows or "t" for columns, and the step from one to the next."""
+        builder = self.builder
+        down, across = cgutils.unpack_tuple(builder, matrix.strides)
+        by_rows = builder.icmp_signed("==", across, matrix.itemsize)
+        step = self.integer(builder.sdiv(builder.select(by_rows, down, across), matrix.itemsize))
+        # The stride of a side of length one is arbitrary, but BLAS checks it all the same.
+        least = builder.select(by_rows, *self.sides(matrix)[::-1])
+        return (
+            builder.select(by_rows, CHARACTER(ord("n")), CHARACTER(ord("t"))),
+            builder.select(builder.icmp_signed("<", step, least), least, step),
+        )
+
+
+def _multiply(call: Call) -> None:
+    out, keep, scale, left, right = call.arguments
+    (left_form, left_step), (right_form, right_step) = call.layout(left), call.layout(right)
+    # BLAS reads by columns, so it is asked for the transposed product.
+    sides = *call.sides(out)[::-1], call.sides(left)[1]
+    factors = right.data, right_step, left.data, left_step
+    by_columns = call.builder.icmp_signed("==", call.layout(out)[0], CHARACTER(ord("t")))
+    out_step = call.builder.select(by_columns, INTEGER(1), call.layout(out)[1])  # One column.
+    call.run("gemm", right_form, left_form, *sides, scale, *factors, keep, out.data, out_step)
+
+
+def _rescale(call: Call) -> None:
+    out, scale, *_ = call.arguments
+    call.run("scal", call.integer(out.nitems), scale, out.data, INTEGER(1))
+
+
+def _combine(call: Call) -> None:
+    _rescale(call)
+    out, _, scale, term = call.arguments
+    size, step = call.integer(out.nitems), INTEGER(1)
+    call.run("axpy", size, scale, term.data, step, out.data, step)
+
+
+def _inner(call: Call) -> Any:
+    first, second = call.arguments
+    size, step = call.integer(first.nitems), INTEGER(1)
+    return call.run("dot", size, first.data, step, second.data, step, returns=ir.DoubleType())
+
+
+def _teach(function: Any, write: Callable[[Call], Any], typer: Callable[..., Any]) -> None:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = write(Call(context, builder, signature, values))
+        return context.get_dummy_value() if result is None else result
+
+    type_callable(function)(lambda _: typer)
+    lower_builtin(function, types.VarArg(types.Any))(lower)
+
+
+_teach(blas.multiply, _multiply, lambda out, keep, scale, left, right: types.none)
+_teach(blas.combine, _combine, lambda out, keep, scale, term: types.none)
+_teach(blas.rescale, _rescale, lambda out, scale: types.none)
+_teach(blas.inner, _inner, lambda first, second: types.float64)
