@@ -15,7 +15,9 @@ from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.kruskal import normalize
-from tfjd.tensor.plan import Limits, Plan
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.constraints import FREE, Constraints
+from tfjd.tensor.polish.progress import Limits
 
 # Far below the sampling error of a moment.
 LIMITS = Limits(1e-4, 30)
@@ -42,7 +44,7 @@ def class_means(
         np.hstack([ones, v @ b - c @ b]) for v, c, b in zip(views, centres, bases, strict=True)
     ]
     core = sum_of_products(points[0] / len(ones), points[1], points[2])
-    plan = Plan(rng, limits=LIMITS, challenge=False)
+    plan = Plan(rng, Constraints((FREE,) * 3), limits=LIMITS, challenge=False)
     weights, units = normalize(factorize(Dense(core), k, plan).model.factors)
 
     means = []

@@ -1,5 +1,7 @@
 """Input checks for the public boundary. Inner functions trust their arguments."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -7,14 +9,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tfjd.arrays import EPSILON, Array, Seed
+from tfjd.boundary import labels
 
 
-def real_array(value: ArrayLike, name: str) -> NDArray[Any]:
+def real_array(value: Any, name: str) -> NDArray[Any]:
     """Return `value` as an array of real numbers, without copying or converting one that is."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or leave them out.")
+    value = list(value) if isinstance(value, Iterator) else value
+    if isinstance(value, list | tuple) and value and all(map(labels.is_frame, value)):
+        value = [labels.like(frame, value[0]) for frame in value]
     try:
+        # A frame with several types of column would give objects, numbers though they all are.
+        is_mixed = labels.is_frame(value) and {kind.kind for kind in value.dtypes} <= set("biuf")
         array = np.asarray(value)
+        if is_mixed and array.dtype == object:
+            array = value.to_numpy(float, na_value=np.nan)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; all its parts must have the same shape.") from error
     if array.dtype.kind == "c":
@@ -77,6 +87,33 @@ def check_axes(array: NDArray[Any], name: str, axes: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), but has {array.shape}.")
 
 
+def flag(value: object, name: str) -> bool:
+    """Return True or False, which 1 and 0 may stand for. Nothing else is taken for its truth."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, but is {value!r}.")
+    return bool(value)
+
+
+def switch(value: object, name: str) -> bool:
+    """As `flag`, for an option that is off by default, so that None can only mean off."""
+    return value is not None and flag(value, name)
+
+
+def is_index(value: object, length: int) -> bool:
+    return (
+        isinstance(value, Integral)
+        and not isinstance(value, bool)
+        and -length <= int(value) < length
+    )
+
+
+def index(value: Any, name: str, length: int) -> int:
+    """Return a position from 0, given one that may count from the end."""
+    if not is_index(value, length):
+        raise ValueError(f"{name} must be one of 0 to {length - 1}, but is {value!r}.")
+    return int(value) % length
+
+
 def positive_integer(value: object, name: str, alternatives: str = "") -> int:
     """Return `value` as an int; `alternatives` ends the error's list of what is allowed."""
     message = f"{name} must be a positive integer{alternatives}, but is {value!r}."
@@ -96,7 +133,7 @@ def count_or_auto(value: object, name: str) -> int | None:
 
 def positive_number(value: object, name: str) -> float:
     message = f"{name} must be a positive number, but is {value!r}."
-    if not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(message)
     if not 0 < float(value) < np.inf:
         raise ValueError(message)
@@ -112,10 +149,10 @@ def generator(random_state: Seed) -> np.random.Generator:
     """Return the generator that every random step of a fit draws from."""
     if isinstance(random_state, np.random.RandomState):
         random_state = int(random_state.randint(2**31))
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            "random_state must be a non-negative integer, a NumPy generator or None, "
-            f"but is {random_state!r}."
-        ) from error
+    if not isinstance(random_state, bool):
+        with suppress(TypeError, ValueError):
+            return np.random.default_rng(random_state)
+    raise (ValueError if isinstance(random_state, Integral) else TypeError)(
+        "random_state must be a non-negative integer, a NumPy generator or None, "
+        f"but is {random_state!r}."
+    )

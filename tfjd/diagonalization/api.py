@@ -72,11 +72,12 @@ def joint_diagonalize(
         If two components cannot be told apart, or `rank` exceeds the numerical rank.
     """
     checks.check_choice(method, "method", ("auto", "jacobi", "qrj1d", "gauss_newton"))
+    orthogonal = checks.switch(orthogonal, "orthogonal")
     if orthogonal and method in ("qrj1d", "gauss_newton"):
         raise ValueError(f'method={method!r} finds non-orthogonal factors; use method="jacobi".')
-    orthogonal = bool(orthogonal) or method == "jacobi"
+    orthogonal = orthogonal or method == "jacobi"
     # Gauss-Newton has no sorted sweeps to run on the full matrices.
-    subspace = subspace or method == "gauss_newton"
+    subspace = checks.flag(subspace, "subspace") or method == "gauss_newton"
     settings = _settings(random_state, orthogonal, method, subspace, tol, max_iter)
     stack = checked_stack(matrices, sample_weight, symmetric=True)
     start = _checked_init(init if isinstance(init, str) else [init], stack.shape[1:2])
@@ -118,7 +119,7 @@ def joint_diagonalize_asymmetric(
     AsymmetricDiagonalization
     """
     checks.check_choice(method, "method", ("auto", "dilation"))
-    settings = _settings(random_state, bool(orthogonal), method, subspace, tol, max_iter)
+    settings = _settings(random_state, orthogonal, method, subspace, tol, max_iter)
     stack = checked_stack(matrices, sample_weight, symmetric=False)
     if not isinstance(init, str) and not (isinstance(init, tuple | list) and len(init) == 2):
         raise TypeError('init must be "auto", "identity" or a pair of diagonalizers (left, right).')
@@ -164,9 +165,9 @@ def _settings(
 ) -> Settings:
     return Settings(
         checks.generator(random_state),
-        orthogonal,
+        checks.switch(orthogonal, "orthogonal"),
         method,
-        bool(subspace),
+        checks.flag(subspace, "subspace"),
         checks.positive_number(tol, "tol"),
         checks.positive_integer(max_iter, "max_iter"),
     )

@@ -1,14 +1,15 @@
 """A set of matrices, with the few products that the engine needs from it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.boundary import checks
+from tfjd.boundary import checks, labels
 from tfjd.runtime.threads import map_parts, matmul, split
 
 
@@ -66,8 +67,10 @@ def multiply_each(matrices: Array, columns: Array) -> Array:
     return products
 
 
-def checked_stack(matrices: ArrayLike, sample_weight: ArrayLike | None, symmetric: bool) -> Stack:
+def checked_stack(matrices: Any, sample_weight: ArrayLike | None, symmetric: bool) -> Stack:
     """Check a user's matrices and weights."""
+    if isinstance(matrices, Iterator | list | tuple) and symmetric:
+        matrices = [labels.square(m) if labels.is_frame(m) else m for m in matrices]
     given = checks.real_array(matrices, "matrices")
     sides = ("d", "d") if symmetric else ("d1", "d2")
     checks.check_axes(given, "matrices", ("n_matrices", *sides))

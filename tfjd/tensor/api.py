@@ -14,9 +14,10 @@ from tfjd.diagonalization.trust.identifiability import warn_spare
 from tfjd.runtime.isolation import isolated
 from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kinds.inputs import checked_tensor, tied_modes
-from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Limits, Plan
+from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Plan
+from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE, ORTHONORMAL, Constraints, Rule
+from tfjd.tensor.polish.progress import Limits
 from tfjd.tensor.results import CPModel
 from tfjd.tensor.trust.diagnostics import diverging
 from tfjd.tensor.trust.rank import choose_rank
@@ -83,18 +84,15 @@ def cp(
     requested = checks.count_or_auto(rank, "rank")
     if n_projections is not None:
         n_projections = checks.positive_integer(n_projections, "n_projections")
-    if orthogonal and nonnegative:
-        raise ValueError("orthogonal and nonnegative cannot be combined; choose one.")
+    rule = _rule(orthogonal, nonnegative)
     rng = checks.generator(random_state)
     checked, unit = checked_tensor(tensor, mask, rng)
     plan = Plan(
         rng,
-        tied_modes(symmetric, checked, rng),
-        bool(orthogonal),
-        bool(nonnegative),
+        Constraints((rule,) * len(checked.shape), tied_modes(symmetric, checked, rng)),
         n_projections,
-        bool(plug_in),
-        bool(refine),
+        checks.flag(plug_in, "plug_in"),
+        checks.flag(refine, "refine"),
         Limits(checks.positive_number(tol, "tol"), checks.positive_integer(max_iter, "max_iter")),
     )
     _check_rank(requested or 1, checked.shape, plan)
@@ -108,8 +106,18 @@ def cp(
     return model
 
 
+def _rule(orthogonal: object, nonnegative: object) -> Rule:
+    wanted = {
+        ORTHONORMAL: checks.switch(orthogonal, "orthogonal"),
+        NONNEGATIVE: checks.switch(nonnegative, "nonnegative"),
+    }
+    if all(wanted.values()):
+        raise ValueError("orthogonal and nonnegative cannot be combined; choose one.")
+    return next(filter(wanted.get, wanted), FREE)
+
+
 def _check_rank(rank: int, shape: tuple[int, ...], plan: Plan) -> None:
-    if plan.orthogonal and rank > min(shape):
+    if plan.constraints.is_orthogonal and rank > min(shape):
         raise ValueError(
             f"rank is {rank}, but a side of length {min(shape)} holds at most that many "
             "orthogonal components."
@@ -139,5 +147,5 @@ def _warn_undetermined(model: CPModel, tensor: Tensor, exact: bool) -> None:
             f"Components {', '.join(map(str, unstable))} diverge: they grow large only to cancel "
             "one another, so they mean nothing apart. Lower the rank, or use nonnegative=True."
         )
-    if isinstance(tensor, Masked) and (empty := tensor.empty_slice()):
+    if empty := tensor.empty_slice():
         warn(f"Index {empty[1]} of mode {empty[0]} has no observed entry, so its row is arbitrary.")

@@ -5,10 +5,10 @@ from math import prod
 
 import numpy as np
 
-from tfjd.arrays import EPSILON, TINY, Array
+from tfjd.arrays import Array
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.tensor.kruskal import Factors, overlaps, solve_gram, stack
 
 # Real factors reach well outside the leading `rank` directions, so keep twice as many, or this
 # many more. The optimum on the core is then close to that on the whole tensor.
@@ -66,13 +66,6 @@ def solve_mode(tensor: Tensor, factors: Factors, mode: int) -> Array:
     """Return the least-squares factor of one mode, given the others; roughly, under a mask."""
     descent = tensor.unstack(tensor.misfit(stack(factors))[1])[mode] / tensor.observed_share
     return factors[mode] + solve_gram(overlaps(factors, factors, mode), descent)
-
-
-def solve_gram(gram: Array, projection: Array) -> Array:
-    """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
-    ridged = gram.copy()
-    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 100 * EPSILON) + TINY**0.5
-    return np.linalg.solve(ridged, projection.T).T
 
 
 def _narrow_slice_modes(widths: list[int], rank: int, tied: tuple[int, ...]) -> list[int]:

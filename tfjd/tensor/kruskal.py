@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from tfjd.arrays import TINY, Array
+from tfjd.arrays import EPSILON, TINY, Array
 from tfjd.linalg.columns import canonical_signs, unit_columns
 
 Factors = list[Array]
@@ -34,6 +34,13 @@ def overlaps(first: Factors, second: Factors, without: int | None = None) -> Arr
     """Return the inner products of two models' components, over all modes but one."""
     pairs = enumerate(zip(first, second, strict=True))
     return reduce(np.multiply, [left.T @ right for mode, (left, right) in pairs if mode != without])
+
+
+def solve_gram(gram: Array, projection: Array) -> Array:
+    """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
+    ridged = gram.copy()
+    ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 100 * EPSILON) + TINY**0.5
+    return np.linalg.solve(ridged, projection.T).T
 
 
 def normalize(factors: Factors) -> tuple[Array, Factors]:

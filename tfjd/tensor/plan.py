@@ -1,51 +1,46 @@
-"""What a factorization is asked, and what it answers."""
+"""What a factorization is asked."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from tfjd.tensor.kruskal import Factors
+from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.polish.constraints import Constraints
+from tfjd.tensor.polish.losses import Minimiser, least_squares
+from tfjd.tensor.polish.progress import Limits, Polished
 
 # An iteration that lowers the loss by less than this share moves the factors far less than the
 # noise does.
 DEFAULT_TOL = 1e-5
 # Planted tensors take under ten iterations; real ones with diverging components, a few hundred.
 DEFAULT_MAX_ITER = 1000
-# Cautious enough for a rough start, yet a good one is slowed by an iteration at most.
-FIRST_DAMPING = 1e-2
-
-
-class Limits(NamedTuple):
-    """When a polish stops."""
-
-    tol: float
-    max_iter: int
-
-
 DEFAULT_LIMITS = Limits(DEFAULT_TOL, DEFAULT_MAX_ITER)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The checked options of one fit; see `cp`. `tied` lists the modes that share a factor."""
+    """The checked options of one fit; see `cp`."""
 
     rng: np.random.Generator
-    tied: tuple[int, ...] = ()
-    orthogonal: bool = False
-    nonnegative: bool = False
+    constraints: Constraints
     n_projections: int | None = None
     plug_in: bool = True
     refine: bool = True
     limits: Limits = DEFAULT_LIMITS
     challenge: bool = True  # Whether to look for a better optimum than the projections' own.
+    minimiser: Minimiser = least_squares
 
+    @property
+    def tied(self) -> tuple[int, ...]:
+        return self.constraints.tied
 
-class Polished(NamedTuple):
-    """A model, its loss, and the share by which the last iteration lowered that."""
+    def on_core(self) -> Self:
+        """Return the part of the plan that a compressed tensor can serve."""
+        return replace(self, constraints=self.constraints.on_core(), minimiser=least_squares)
 
-    factors: Factors
-    loss: float
-    n_iter: int = 0
-    change: float = 0.0
-    damping: float = FIRST_DAMPING
+    def polish(self, tensor: Tensor, start: Polished, limits: Limits | None = None) -> Polished:
+        """Lower the loss under the constraints, until these limits or the plan's own."""
+        tol, max_iter = limits or self.limits
+        limits = Limits(tol, min(max_iter, self.limits.max_iter))
+        return self.minimiser(tensor, start, self.constraints, limits)

@@ -17,9 +17,9 @@ from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.trust.rank import numerical_rank
 from tfjd.linalg.columns import nearest_orthonormal
 from tfjd.runtime.threads import matmul
-from tfjd.tensor.compression import solve_gram
-from tfjd.tensor.kruskal import Factors, khatri_rao
-from tfjd.tensor.plan import Limits, Plan
+from tfjd.tensor.kruskal import Factors, khatri_rao, solve_gram
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.progress import Limits
 
 # A polish follows, and moves the factors further than more iterations here would.
 BEFORE_POLISH = Limits(1e-2, 6)
@@ -31,13 +31,14 @@ Groups = tuple[tuple[int, ...], ...]
 
 def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     """Return up to `rank` components of a core: as many as its matrices can hold."""
-    groups = _group_modes(core.shape, rank, plan.tied, plan.orthogonal)
+    orthogonal = plan.constraints.is_orthogonal
+    groups = _group_modes(core.shape, rank, plan.tied, orthogonal)
     slices = _slices(core, groups, rank)
     if np.vdot(slices, slices) < EPSILON * np.vdot(core, core):
         return _largest_entry(core)
     symmetric = len(plan.tied) > 0
     tol, max_iter = BEFORE_POLISH if plan.refine else plan.limits
-    settings = Settings(plan.rng, plan.orthogonal, tol=tol, max_iter=max_iter)
+    settings = Settings(plan.rng, orthogonal, tol=tol, max_iter=max_iter)
 
     directions = _random_directions(len(slices), plan.n_projections or rank, plan.rng)
     stack = _project(slices, directions, symmetric)
@@ -115,14 +116,14 @@ def _all_modes(core: Array, groups: Groups, sides: Factors, plan: Plan) -> Facto
     found: dict[int, Array] = {}
     for group, factor in zip(groups, merged, strict=True):
         found.update(zip(group, _unfold(factor, [core.shape[m] for m in group]), strict=True))
-    if len(plan.tied) < 3 and not plan.orthogonal:
+    if len(plan.tied) < 3 and not plan.constraints.is_orthogonal:
         return [found[mode] for mode in range(core.ndim)]
 
     # These constraints fix the directions in the slices' modes too, so fit the weights afresh.
     for mode in groups[0]:
         if mode in plan.tied:
             found[mode] = merged[1]
-        elif plan.orthogonal and len(found[mode]) >= found[mode].shape[1]:
+        elif plan.constraints.is_orthogonal and len(found[mode]) >= found[mode].shape[1]:
             found[mode] = nearest_orthonormal(found[mode])
     third = khatri_rao([found[mode] for mode in groups[0]])
     shared = (merged[1].T @ merged[1]) * (merged[2].T @ merged[2])

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from tensorly.cp_tensor import CPTensor
 
 from tfjd.arrays import EPSILON, Array
+from tfjd.boundary import checks
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
-from tfjd.linalg.columns import extend_columns
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
 from tfjd.tensor.factorize import Solution
@@ -18,7 +18,7 @@ from tfjd.tensor.kinds.inputs import checked_tensor
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, canonical
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.scores import scores
+from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE
 from tfjd.tensor.trust import diagnostics
 from tfjd.tensor.trust.residual import noise_variance
 
@@ -59,11 +59,11 @@ class CPModel(CPTensor):
     def __init__(
         self, tensor: Tensor, unit: float, solution: Solution, rank: int, plan: Plan
     ) -> None:
-        model = solution.model
+        model, rules = solution.model, plan.constraints.rules
         weights, units = canonical(model.factors, plan.tied)
         weights[weights**2 < EPSILON**2 * tensor.energy] = 0
         n_spare = rank - len(weights)
-        padded = [_pad(factor, rank, plan.orthogonal) for factor in units]
+        padded = [rule.padded(unit, rank) for rule, unit in zip(rules, units, strict=True)]
         super().__init__((np.r_[unit * weights, np.zeros(n_spare)], padded))
         self.relative_error = float(np.sqrt(model.loss / tensor.energy))
         self.converged = bool(model.change < plan.limits.tol)
@@ -76,9 +76,9 @@ class CPModel(CPTensor):
             [factor[:, fitted] for factor in units],
             variance / tensor.observed_share,
             plan.tied,
-            plan.orthogonal,
+            plan.constraints.is_orthogonal,
         )
-        self._nonnegative = plan.nonnegative
+        self._nonnegative = NONNEGATIVE in rules
 
     @cached_property
     def factor_errors(self) -> Array:
@@ -100,16 +100,15 @@ class CPModel(CPTensor):
         The result has shape (n_samples, k) and the scale of `factors[mode]`, which the fitted
         tensor gives back. `tensor` and `mask` are as in `cp`.
         """
-        order = len(self.factors)
-        if not isinstance(mode, int | np.integer) or not -order <= mode < order:
-            raise ValueError(f"mode must be one of 0 to {order - 1}, but is {mode!r}.")
-        samples, unit = self._checked(tensor, mask, free_mode=mode % order)
+        mode = checks.index(mode, "mode", len(self.factors))
+        samples, unit = self._checked(tensor, mask, free_mode=mode)
         fitted = self.weights != 0
         result = np.zeros((samples.shape[mode], self.rank))
         factors = [factor[:, fitted] for factor in self.factors]
         factors[mode] = result[:, fitted]
         factors[mode - 1] = factors[mode - 1] * np.sign(self.weights[fitted])
-        solved = scores(samples, factors, mode % order, self._nonnegative)
+        rule = NONNEGATIVE if self._nonnegative else FREE
+        solved = np.vstack([rule.scores(*pair) for pair in samples.normal_equations(factors, mode)])
         result[:, fitted] = solved * (unit / np.abs(self.weights[fitted]))
         return result
 
@@ -152,11 +151,3 @@ class CPModel(CPTensor):
             f"CPModel(shape={self.shape}, rank={self.rank}, "
             f"relative_error={self.relative_error:.3g}, converged={self.converged})"
         )
-
-
-def _pad(factor: Array, rank: int, orthogonal: bool) -> Array:
-    """Add unit columns for the components of zero weight."""
-    if orthogonal:
-        return extend_columns(factor, rank).copy()
-    spare = np.full((len(factor), rank - factor.shape[1]), len(factor) ** -0.5)
-    return np.hstack([factor, spare])

@@ -11,7 +11,9 @@ from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_column
 from tfjd.runtime.threads import matmul
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.moments import sum_of_products
-from tfjd.tensor.plan import Limits, Plan
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.constraints import ORTHONORMAL, Constraints
+from tfjd.tensor.polish.progress import Limits
 from tfjd.tensor.projections import factorize_by_projections
 
 # Beyond this many components a whole core costs too much, and this many projections of it serve.
@@ -58,7 +60,7 @@ def _orthogonal_sides(core: Array, tied: tuple[int, ...], rng: np.random.Generat
     rank = len(core)
     if np.vdot(core, core) < TINY:
         return [np.eye(rank)] * 2
-    plan = Plan(rng, tied, orthogonal=True, refine=False, limits=LIMITS)
+    plan = Plan(rng, Constraints((ORTHONORMAL,) * 3, tied), refine=False, limits=LIMITS)
     sides = factorize_by_projections(core, rank, plan)[:2]
     return [extend_columns(nearest_orthonormal(side), rank) for side in sides]
 

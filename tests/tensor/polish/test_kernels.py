@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
 from tfjd.tensor.kruskal import to_dense
-from tfjd.tensor.polish.alternating import nonnegative_rows
+from tfjd.tensor.polish.constraints import nonnegative_rows
 from tfjd.tensor.polish.normal_equations import damped_step
 
 

@@ -1,7 +1,6 @@
 """A user's tensor, checked and wrapped as the kind it is."""
 
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,8 @@ def checked_tensor(
         raise ValueError(
             "mask needs a dense tensor in memory; a sparse one's absent entries are 0."
         )
+    if is_lazy and np.isnan(tensor.shape).any():
+        tensor = tensor.copy().compute_chunk_sizes()
     _check_order(tuple(tensor.shape))
     if entries:
         return _checked_sparse(entries, tuple(map(int, tensor.shape)))
@@ -48,9 +49,7 @@ def tied_modes(symmetric: object, tensor: Tensor, rng: np.random.Generator) -> t
     order = len(tensor.shape)
     if isinstance(symmetric, bool | np.bool_):
         tied = tuple(range(order)) if symmetric else ()
-    elif isinstance(symmetric, Sequence) and all(
-        isinstance(mode, Integral) and -order <= int(mode) < order for mode in symmetric
-    ):
+    elif isinstance(symmetric, Collection) and all(checks.is_index(m, order) for m in symmetric):
         tied = tuple(sorted({int(mode) % order for mode in symmetric}))
     else:
         tied = (0,)

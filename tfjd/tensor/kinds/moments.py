@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tfjd.arrays import Array
-from tfjd.boundary import checks
+from tfjd.boundary import checks, labels
 from tfjd.runtime.threads import split, sum_parts
 
 # The products of two views' coordinates are formed this many at a time, so that they stay in cache.
@@ -28,7 +28,10 @@ class ThirdMoment:
     def __init__(self, *views: Any, sample_weight: ArrayLike | None = None) -> None:
         if len(views) not in (1, 3):
             raise TypeError(f"ThirdMoment takes one view or three, but got {len(views)}.")
-        self._views = [checks.sample_matrix(view, "samples") for view in views] * (3 // len(views))
+        *aligned, sample_weight = labels.same_rows([*views, sample_weight])
+        self._views = [checks.sample_matrix(view, "samples") for view in aligned] * (
+            3 // len(views)
+        )
         counts = [view.shape[0] for view in self._views]
         if len(set(counts)) > 1:
             raise ValueError(f"The views must have one row a sample, but have {counts} rows.")

@@ -1,7 +1,7 @@
 """What the layer needs from a tensor: projections along vectors, and products with bases."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Protocol
@@ -49,6 +49,8 @@ class Tensor(ABC):
     energy: float  # The sum of squares of the observed entries.
     observed_share = 1.0
     precision = EPSILON
+    is_like_its_core = True  # Whether models rank on a compression as they do on the tensor.
+    filling_rounds = 1  # How often projections alone should fit, and refill the gaps from the fit.
 
     @abstractmethod
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
@@ -60,6 +62,21 @@ class Tensor(ABC):
 
     def unstack(self, stacked: Array) -> Factors:
         return [stacked[first:last] for first, last in pairwise(self.offsets.tolist())]
+
+    def filled(self, factors: Factors | None = None, bounded: bool = True) -> "Tensor":
+        """Return the tensor with any gaps filled from a model, or else with the mean.
+
+        Fillings that are `bounded` stay within the range of the observed entries.
+        """
+        return self
+
+    def empty_slice(self) -> tuple[int, int] | None:
+        """Return the mode and index of the first slice with no observed entry, if there is one."""
+        return None
+
+    def normal_equations(self, factors: Factors, mode: int) -> Iterator[tuple[Array, Array]]:
+        """Yield a Gram matrix and projections for each run of one mode's rows that share them."""
+        yield overlaps(factors, factors, mode), self.project(factors, mode)
 
     def multiply(self, bases: Factors) -> Array:
         """Return the core that is left when each mode is multiplied by its basis."""

@@ -3,29 +3,26 @@
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.linalg.columns import nearest_orthonormal
-from tfjd.runtime.compilation import kernel
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, balance, normalize, overlaps, stack
-from tfjd.tensor.plan import Plan, Polished
+from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.tensor.polish.constraints import Constraints
+from tfjd.tensor.polish.progress import Polished
 
-# Coordinate descent is cheap beside a pass over the tensor, so each mode is solved almost fully.
-COORDINATE_PASSES = 10
 # Extrapolation grows by the first factor while it helps and shrinks by the second when it does not.
 MOMENTUM = (1.1, 0.5)
-# A component clipped to nothing keeps this weight, far below any tensor's, so that it can return.
-DORMANT = 1e-70
 
 
-def alternate(tensor: Tensor, start: Factors, plan: Plan, tol: float, max_iter: int) -> Polished:
-    """Minimise ‖tensor − model‖² over orthonormal or non-negative factors."""
-    model = previous = stack(constrain(start, plan))
+def alternate(
+    tensor: Tensor, start: Factors, constraints: Constraints, tol: float, max_iter: int
+) -> Polished:
+    """Minimise ‖tensor − model‖² over the factors that meet the constraints."""
+    model = previous = stack(constraints.nearest(start))
     loss, descent = tensor.misfit(model)
     rounding = 100 * EPSILON * tensor.energy
     momentum, gains = 0.5, [np.inf]
     for n_iter in range(1, max_iter + 1):  # noqa: B007
-        swept = stack(constrain(_sweep(tensor, model, descent, plan), plan))
-        model = stack(constrain(tensor.unstack(swept + momentum * (swept - previous)), plan))
+        swept = stack(constraints.nearest(_sweep(tensor, model, descent, constraints)))
+        model = stack(constraints.nearest(tensor.unstack(swept + momentum * (swept - previous))))
         new_loss, descent = tensor.misfit(model)
         if new_loss < loss:
             momentum = min(momentum * MOMENTUM[0], 1.0)
@@ -40,47 +37,12 @@ def alternate(tensor: Tensor, start: Factors, plan: Plan, tol: float, max_iter: 
     return Polished(tensor.unstack(model), loss, n_iter, change)
 
 
-def constrain(factors: Factors, plan: Plan) -> Factors:
-    """Return the nearest model that meets the plan's constraints."""
-    if plan.nonnegative:
-        factors = [np.maximum(factor, 0) for factor in factors]
-    weights, units = normalize(balance(factors, plan.tied))
-    if plan.orthogonal:
-        units = [nearest_orthonormal(unit) for unit in units]
-    return [unit * np.maximum(weights, DORMANT) ** (1 / len(units)) for unit in units]
-
-
-def turn_positive(factors: Factors) -> Factors:
-    """Flip each column's sign so that most of it is positive."""
-    return [f * np.where(np.einsum("ir,ir->r", f, np.abs(f)) < 0, -1, 1) for f in factors]
-
-
-def _sweep(tensor: Tensor, model: Array, descent: Array, plan: Plan) -> Factors:
+def _sweep(tensor: Tensor, model: Array, descent: Array, constraints: Constraints) -> Factors:
     model = model.copy()
     factors = tensor.unstack(model)
-    for mode, factor in enumerate(factors):
+    for mode, (factor, rule) in enumerate(zip(factors, constraints.rules, strict=True)):
         if mode > 0:
             descent = tensor.misfit(model)[1]
         gram = overlaps(factors, factors, mode)
-        projection = tensor.unstack(descent)[mode] + factor @ gram
-        if plan.nonnegative:
-            nonnegative_rows(factor, gram, projection, COORDINATE_PASSES)
-        else:  # Procrustes, then the best length for each column.
-            unit = nearest_orthonormal(projection * np.linalg.norm(factor, axis=0))
-            sizes = np.maximum(np.diagonal(gram), EPSILON**2 * gram.max())
-            factor[:] = unit * np.einsum("ir,ir->r", unit, projection) / sizes
+        factor[:] = rule.improved(factor, gram, tensor.unstack(descent)[mode] + factor @ gram)
     return factors
-
-
-@kernel
-def nonnegative_rows(rows: Array, gram: Array, targets: Array, n_passes: int) -> None:
-    """Lower x G xᵀ − 2 x·b over x ≥ 0 for each row x and its target b, a coordinate at a time."""
-    n_rows, k = rows.shape
-    for i in range(n_rows):
-        for _ in range(n_passes):
-            for r in range(k):
-                if gram[r, r] > 0:
-                    slope = targets[i, r]
-                    for s in range(k):
-                        slope -= gram[r, s] * rows[i, s]
-                    rows[i, r] = max(rows[i, r] + slope / gram[r, r], 0.0)

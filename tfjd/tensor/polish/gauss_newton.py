@@ -3,8 +3,8 @@
 from tfjd.arrays import EPSILON
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, balance, stack
-from tfjd.tensor.plan import FIRST_DAMPING, Polished
 from tfjd.tensor.polish.normal_equations import damped_step
+from tfjd.tensor.polish.progress import FIRST_DAMPING, Polished
 
 # Rescaling one mode against another leaves the model unchanged, so some damping must remain.
 LEAST_DAMPING = 1e-10

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array
-from tfjd.tensor.compression import solve_mode
+from tfjd.tensor.compression import Compression, solve_mode
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps
-from tfjd.tensor.plan import FIRST_DAMPING, Limits, Plan, Polished
-from tfjd.tensor.polish.alternating import alternate, turn_positive
-from tfjd.tensor.polish.gauss_newton import gauss_newton
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.progress import Limits, Polished
 from tfjd.tensor.trust.residual import excess_over_noise, is_exact, strongest_term
 
 # Data that fit the model loosely have local optima. On real tensors a challenger finds the best
@@ -31,32 +30,46 @@ class Problem(NamedTuple):
     arena: Tensor
 
 
-def polish(
-    tensor: Tensor, start: Factors, plan: Plan, limits: Limits, damping: float = FIRST_DAMPING
-) -> Polished:
-    """Run the polish that suits the plan's constraints."""
-    max_iter = min(limits.max_iter, plan.limits.max_iter)
-    if plan.orthogonal or plan.nonnegative:
-        return alternate(tensor, start, plan, limits.tol, max_iter)
-    return gauss_newton(tensor, start, plan.tied, limits.tol, max_iter, damping)
+def candidates(
+    tensor: Tensor, compression: Compression, projected: Factors, rank: int, plan: Plan
+) -> list[Polished]:
+    """Polish and challenge a model of the core, and return models of the tensor, best first."""
+    relaxed, on_core = plan.on_core(), Problem(tensor, compression.core)
+    model = _complete(on_core, projected, rank, relaxed)
+    if not tensor.is_like_its_core:
+        on_itself = Problem(tensor, tensor)
+        model = _complete(on_itself, compression.expand(model.factors), rank, relaxed)
+        return _challenge(on_itself, model, relaxed)
+    found = _challenge(on_core, model, relaxed)
+    if relaxed == plan:  # The winner is known, so most of its last polish can be on the core too.
+        found = [plan.polish(compression.core, found[0])]
+    return [model._replace(factors=compression.expand(model.factors)) for model in found]
 
 
-def complete(problem: Problem, start: Factors, rank: int, plan: Plan) -> Polished:
+def best_start(tensor: Tensor, models: list[Polished], plan: Plan) -> Polished:
+    """Return the best model once each has briefly met what the core could not ask of it."""
+    if plan.on_core() == plan:
+        return models[0]
+    starts = (Polished(plan.constraints.oriented(model.factors)) for model in models)
+    return min((plan.polish(tensor, start, BRIEF) for start in starts), key=lambda fit: fit.loss)
+
+
+def _complete(problem: Problem, start: Factors, rank: int, plan: Plan) -> Polished:
     """Polish roughly, and unless that fits exactly, add the components that are still missing."""
-    model = polish(problem.arena, start, plan, ROUGH)
+    model = plan.polish(problem.arena, Polished(start), ROUGH)
     factors = model.factors
     if _rank(factors) == rank or is_exact(problem.whole, model.loss):
         return model
     while _rank(factors) < rank:
         term = strongest_term(problem.arena, factors, plan.rng)[1]
         factors = [np.hstack(pair) for pair in zip(factors, term, strict=True)]
-    return polish(problem.arena, factors, plan, ROUGH)
+    return plan.polish(problem.arena, Polished(factors), ROUGH)
 
 
-def challenge(problem: Problem, model: Polished, plan: Plan) -> list[Polished]:
+def _challenge(problem: Problem, model: Polished, plan: Plan) -> list[Polished]:
     """Return the model and, if it leaves more than noise, some rivals to it, best first."""
     found, rank = [model], _rank(model.factors)
-    if not plan.challenge or plan.orthogonal:
+    if not plan.challenge or plan.constraints.is_orthogonal:
         return found
     energy = strongest_term(problem.arena, model.factors, plan.rng)[0]
     is_structured = excess_over_noise(problem.whole, model.loss, rank, plan.tied, energy) > 1
@@ -66,14 +79,9 @@ def challenge(problem: Problem, model: Polished, plan: Plan) -> list[Polished]:
     )
     if is_structured and is_rivalled:
         while len(found) <= N_CHALLENGERS and not is_exact(problem.whole, found[-1].loss):
-            found.append(polish(problem.arena, _challenger(problem.arena, rank, plan), plan, ROUGH))
+            start = Polished(_challenger(problem.arena, rank, plan))
+            found.append(plan.polish(problem.arena, start, ROUGH))
     return sorted(found, key=lambda model: model.loss)
-
-
-def best_nonnegative(tensor: Tensor, models: list[Polished], plan: Plan) -> Polished:
-    """Return the best that unconstrained models lead to in a few non-negative iterations."""
-    fits = (polish(tensor, turn_positive(model.factors), plan, BRIEF) for model in models)
-    return min(fits, key=lambda model: model.loss)
 
 
 def _challenger(core: Tensor, rank: int, plan: Plan) -> Factors:
@@ -85,7 +93,7 @@ def _challenger(core: Tensor, rank: int, plan: Plan) -> Factors:
     factors[0] *= 0
     for mode in range(len(factors)):
         factors[mode] = solve_mode(core, factors, mode)
-    factors = polish(core, factors, plan, BRIEF).factors
+    factors = plan.polish(core, Polished(factors), BRIEF).factors
     costs = _removal_costs(factors)
     mode, weakest = divmod(int(costs.argmin()), rank + 1)
     factors = [np.delete(factor, weakest, axis=1) for factor in factors]

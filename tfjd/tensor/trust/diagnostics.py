@@ -6,7 +6,6 @@ import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
-from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps, stack, to_dense
 from tfjd.tensor.polish.normal_equations import damped_step
@@ -71,8 +70,7 @@ def core_consistency(tensor: Tensor, weights: Array, units: Factors) -> float:
     """
     balanced = [unit * np.abs(weights) ** (1 / len(units)) for unit in units]
     balanced[0] = balanced[0] * np.sign(weights)
-    if isinstance(tensor, Masked):
-        tensor = tensor.completed(balanced)
+    tensor = tensor.filled(balanced)
     inverses = [np.linalg.pinv(factor) for factor in balanced]
     # With a side shorter than the rank, even an exact model has no diagonal core. Compare with its.
     own = [inverse @ factor for inverse, factor in zip(inverses, balanced, strict=True)]

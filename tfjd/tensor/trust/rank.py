@@ -7,7 +7,8 @@ from math import prod
 from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import normalize
-from tfjd.tensor.plan import Limits, Plan
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.progress import Limits
 from tfjd.tensor.trust.diagnostics import core_consistency, diverging
 from tfjd.tensor.trust.residual import excess_over_noise, strongest_term
 
@@ -27,11 +28,13 @@ PATIENCE = 2
 
 def choose_rank(tensor: Tensor, plan: Plan) -> int:
     """Return the least rank that leaves white noise, or else the largest with a consistent core."""
-    trial = replace(plan, limits=TRIAL, refine=True, nonnegative=False)
+    trial = replace(plan.on_core(), limits=TRIAL, refine=True)
     sides = sorted(tensor.shape)
     # Leave at least half of the entries to measure the noise with.
     affordable = int(tensor.observed_share * prod(sides) / (2 * sum(sides)))
-    limit = max(1, min(LARGEST_RANK, sides[0 if plan.orthogonal else -2], affordable))
+    limit = max(
+        1, min(LARGEST_RANK, sides[0 if plan.constraints.is_orthogonal else -2], affordable)
+    )
     return _clear_rank(tensor, limit, replace(trial, challenge=False)) or _consistent_rank(
         tensor, limit, trial
     )

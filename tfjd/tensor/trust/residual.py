@@ -5,10 +5,8 @@ from math import factorial, prod
 import numpy as np
 
 from tfjd.linalg.columns import unit_columns
-from tfjd.tensor.kinds.dense import Dense
-from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, overlaps, to_dense
+from tfjd.tensor.kruskal import Factors, overlaps
 
 # The power method runs from this many starts at once, for this many sweeps.
 N_STARTS = 4
@@ -23,8 +21,7 @@ def strongest_term(
     tensor: Tensor, factors: Factors, rng: np.random.Generator
 ) -> tuple[float, Factors]:
     """Return the energy and the columns of the best rank-one fit to the tensor minus the model."""
-    if isinstance(tensor, Masked):
-        tensor = Dense(np.where(tensor.missing, to_dense(factors), tensor.array))
+    tensor = tensor.filled(factors, bounded=False)
     vectors = [rng.standard_normal((d, N_STARTS)) for d in tensor.shape]
     for mode in N_SWEEPS * list(range(len(factors))):
         image = tensor.project(vectors, mode) - factors[mode] @ overlaps(factors, vectors, mode)
