@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/tfjd demo
 
 test: lint types
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,11 +1,19 @@
-"""The base of every estimator: scikit-learn's, with saving."""
+"""The base of every estimator: scikit-learn's, with a strict boundary and with saving."""
 
+import inspect
+from collections.abc import Callable, Iterator
+from functools import cache, wraps
 from os import PathLike
+from typing import Any, TypeVar, cast
 
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from tfjd.storage.archive import write_archive
+from tfjd.boundary import checks, labels
+from tfjd.runtime.isolation import isolated
+from tfjd.storage.archive import storable, write_archive
+
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class Estimator(BaseEstimator):
@@ -14,9 +22,66 @@ class Estimator(BaseEstimator):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fitted model to one file, which `load_model` reads. It is never a pickle."""
         check_is_fitted(self)
-        parameters = self.get_params()
-        # A generator's state is spent by now, and only a new fit would draw from it.
-        if not isinstance(parameters.get("random_state"), int | None):
-            parameters["random_state"] = None
-        fitted = {name: value for name, value in vars(self).items() if name.endswith("_")}
-        write_archive(path, type(self).__name__, {"parameters": parameters, "fitted": fitted})
+        parameters = {name: storable(value, name) for name, value in self.get_params().items()}
+        content = {"parameters": parameters, "fitted": self._fitted()}
+        write_archive(path, type(self).__name__, content)
+
+    def _fitted(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def _validated(self, X: Any, *, reset: bool = False, **options: Any) -> Any:
+        """As scikit-learn's `validate_data`, but a frame's columns may come in any order."""
+        return validate_data(self, self._by_name(X, reset=reset), reset=reset, **options)
+
+    def _by_name(self, X: Any, *, reset: bool = False) -> Any:
+        """Record a frame's column labels, or put its columns in the recorded order."""
+        X = list(X) if isinstance(X, Iterator) else X
+        if not labels.is_frame(X):
+            return X
+        if reset:
+            self.columns_ = labels.plain(X.columns)
+            return X
+        fitted = getattr(self, "columns_", getattr(self, "feature_names_in_", None))
+        if fitted is None:
+            return X
+        return X.iloc[:, labels.order(fitted, labels.plain(X.columns), "the columns")]
+
+
+def fitting(method: Method) -> Method:
+    """Make `fit` or `partial_fit` all or nothing, and check the parameters that all models share.
+
+    The method may assign fitted attributes as it goes, but must not change one in place.
+    """
+
+    @wraps(method)
+    def fit(self: Estimator, *args: Any, **kwargs: Any) -> Any:
+        _check_parameters(self)
+        before = dict(vars(self))
+        try:
+            if method.__name__ == "fit":
+                for name in self._fitted():
+                    delattr(self, name)
+            with isolated():
+                return method(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return cast(Method, fit)
+
+
+def _check_parameters(model: Estimator) -> None:
+    for name, default in _defaults(cast(type, type(model))).items():
+        value = getattr(model, name)
+        if isinstance(default, bool):
+            (checks.flag if default else checks.switch)(value, name)
+        elif isinstance(value, Iterator):  # The next fit, or `save`, would find it used up.
+            setattr(model, name, list(value))
+        elif name == "random_state":
+            checks.check_seed(value)
+
+
+@cache
+def _defaults(kind: type) -> dict[str, Any]:
+    parameters = inspect.signature(kind).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

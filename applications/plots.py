@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from tfjd.applications.communities.network import checked_network
 from tfjd.arrays import Array
+from tfjd.boundary import checks
+from tfjd.boundary.labels import places as labels_in
 
 __all__ = [
     "plot_communities",
@@ -33,7 +35,9 @@ COLOURS = [colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 2
 
 def plot_topic(model: Any, topic: int, n_words: int = 10, *, ax: Axes | None = None) -> Axes:
     """Draw the leading words of one topic of a `TopicModel` as bars."""
-    ax, words = _axes(ax), model.top_words(n_words)[topic]
+    leading = model.top_words(n_words)
+    topic = checks.index(topic, "topic", len(leading))
+    ax, words = _axes(ax), leading[topic]
     ax.barh(
         range(len(words)), np.sort(model.components_[topic])[::-1][:n_words], color=_colour(topic)
     )
@@ -46,7 +50,10 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the graph that a `CommunityModel` was fitted to; a large one in summary."""
     ax, labels = _axes(ax), model.labels_
     if len(labels) <= MOST_NODES:
-        links = checked_network(graph, model.weight)[1].undirected.weights.toarray()
+        nodes, network, _ = checked_network(graph, model.weight)
+        if (order := labels_in(model.nodes_, nodes)) is None:
+            raise ValueError("The graph must have the nodes that the model was fitted to.")
+        links = network.undirected.weights[order][:, order].toarray()
         pull = np.sqrt(links) * np.where(labels[:, None] == labels, 2.0, 0.5)
         sizes, colours, names = links.sum(axis=1), labels, model.nodes_
     else:

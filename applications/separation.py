@@ -1,21 +1,20 @@
 """Blind source separation: whiten the channels, then jointly diagonalize matrices of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted
 
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import EPSILON, Array, Seed
-from tfjd.boundary import checks, limits
+from tfjd.boundary import checks, labels, limits
 from tfjd.boundary.alerts import warn
 from tfjd.diagonalization.api import joint_diagonalize
 from tfjd.linalg.columns import canonical_signs
-from tfjd.runtime.isolation import isolated
 from tfjd.runtime.threads import map_parts, matmul, split, sum_parts
 
 # Products of pairs of channels are formed for this many samples at a time.
@@ -34,9 +33,9 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     def _matrices(self, white: Array) -> Array:
         """Return symmetric matrices that are diagonal for independent sources."""
 
-    @isolated()
+    @fitting
     def fit(self, X: Any, y: None = None) -> Self:
-        given = validate_data(self, X, dtype=[np.float64, np.float32], ensure_min_samples=2)
+        given = self._validated(X, reset=True, dtype=[np.float64, np.float32], ensure_min_samples=2)
         self.mean_ = given.mean(axis=0, dtype=np.float64)
         centred = given - self.mean_
         whitener, colouring = self._whitening(centred, checks.precision(given))
@@ -53,16 +52,20 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
         self.components_, self.mixing_ = rotation.T @ whitener, colouring @ rotation
         return self
 
+    def fit_transform(self, X: Any, y: None = None) -> Array:
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X).transform(X)
+
     def transform(self, X: Any) -> Array:
         """Return the sources, of unit variance, with shape (n_samples, n_components)."""
         check_is_fitted(self)
-        return (
-            validate_data(self, X, dtype=np.float64, reset=False) - self.mean_
-        ) @ self.components_.T
+        return (self._validated(X, dtype=np.float64) - self.mean_) @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the channels that these sources make."""
         check_is_fitted(self)
+        if labels.is_frame(X):
+            X = X.iloc[:, labels.places(self.get_feature_names_out(), X.columns) or slice(None)]
         sources = check_array(X, dtype=np.float64)
         if sources.shape[1] != len(self.components_):
             raise ValueError(
@@ -175,7 +178,9 @@ class SOBI(Separation):
                 range(1, min(checks.positive_integer(self.lags, "lags"), len(white) // 4 or 1) + 1)
             )
         else:
-            lags = [checks.positive_integer(lag, "Each of lags") for lag in np.ravel(self.lags)]
+            given: Any = list(self.lags) if isinstance(self.lags, Iterable) else self.lags
+            each = np.array(given, object).ravel()
+            lags = [checks.positive_integer(lag, "Each of lags") for lag in each]
         if not lags or max(lags) >= len(white):
             raise ValueError(f"lags must be from 1 to {len(white) - 1}, but is {self.lags!r}.")
         lagged = np.array(

@@ -1,9 +1,5 @@
 """The engine against pyRiemann and qndiag, all at their defaults."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -130,21 +126,6 @@ def kernel_rates() -> None:
         print_row(name, rate / 1e9, f"{rate / next(iter(rates.values())):.0%}")
 
 
-def compilation() -> None:
-    program = (
-        "import time, numpy as np, tfjd; m = np.stack([np.diag(np.arange(1.0, 41)), np.eye(40)]); "
-        "t = time.perf_counter(); tfjd.joint_diagonalize(m, orthogonal={}); "
-        "print(time.perf_counter() - t)"
-    )
-    print_header("first call in a process, with imports", "compiling, s", "from the cache, s")
-    for is_orthogonal in (True, False):
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-W", "ignore", "-c", program.format(is_orthogonal)]
-            run = partial(subprocess.check_output, env={**os.environ, "NUMBA_CACHE_DIR": cache})
-            times = [float(run(command)) for _ in range(2)]
-        print_row("orthogonal" if is_orthogonal else "non-orthogonal", *times)
-
-
 if __name__ == "__main__":
-    tables = compilation, orthogonal, non_orthogonal, real_non_orthogonal, low_rank, kernel_rates
+    tables = orthogonal, non_orthogonal, real_non_orthogonal, low_rank, kernel_rates
     harness.main(__doc__, ["pyriemann", "qndiag"], *tables)

@@ -49,6 +49,7 @@ def read_documents(
     `column` names the text column. `vocabulary` is the word list of a file of counts, by default
     the one file beside it whose name has "vocab" in it.
     """
+    column = None if column is None else str(column)
     if Path(source).is_dir():
         return _from_folder(Path(source), dialect)
     with reading(source, dialect) as file:

@@ -15,7 +15,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TypedDict
 
-from tfjd.boundary import limits
+from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
 
 Location = str | PathLike[str]
@@ -77,6 +77,8 @@ def reading(source: Location, dialect: Dialect) -> Iterator[File]:
     """Give a file, or standard input for "-", and put its name in any complaint about it."""
     if unknown := set(dialect) - set(Dialect.__annotations__):
         raise TypeError(f"Unknown option {unknown.pop()!r}.")
+    if dialect.get("header") is not None:
+        checks.flag(dialect["header"], "header")
     is_piped = str(source) == "-"
     try:
         if not is_piped and Path(source).is_dir():

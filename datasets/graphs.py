@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.sparse import csr_array, triu
 
+from tfjd.boundary import checks
 from tfjd.datasets import graph_formats
 from tfjd.datasets.counts import is_matrix_market, matrix_market
 from tfjd.datasets.files import Dialect, File, Location, note, reading
@@ -67,6 +68,7 @@ def read_graph(
     or attribute of the weights, or is "none". Repeated edges add up, but an undirected edge that is
     listed once in each direction is one edge.
     """
+    directed = None if directed is None else checks.flag(directed, "directed")
     with reading(source, dialect) as file:
         edges = _edges(file, (weight,) if weight else WEIGHTS, weight)
         if not len(edges.sources):
@@ -80,10 +82,12 @@ def read_graph(
             )
     adjacency = csr_array((weights, (edges.sources, edges.targets)), shape=(len(edges.nodes),) * 2)
     directed = edges.directed if directed is None else directed
-    if not directed:
-        differs = adjacency != adjacency.T
-        adjacency = csr_array(adjacency + adjacency.T.multiply(differs))
-    return Graph(edges.nodes, adjacency, directed)
+    return Graph(edges.nodes, adjacency if directed else undirected(adjacency), directed)
+
+
+def undirected(listed: csr_array) -> csr_array:
+    """Add up the two directions of each edge, unless they are the same edge listed twice."""
+    return csr_array(listed + listed.T.multiply(listed != listed.T))
 
 
 def _edges(file: File, weight_names: tuple[str, ...], weight: str | None) -> Edges:

@@ -22,7 +22,8 @@ def read_votes(
 
     `columns` names those three, where neither their names nor their order tell.
     """
-    return read_roles(source, list(NAMES), columns, dialect)
+    names = columns.split(",") if isinstance(columns, str) else columns
+    return read_roles(source, list(NAMES), None if names is None else [*map(str, names)], dialect)
 
 
 def read_roles(

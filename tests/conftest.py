@@ -20,6 +20,11 @@ def pytest_addoption(parser):
     parser.addoption("--data", type=Path, default=default, help="the folder of real data sets")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold a time stamp, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def data(request):
     folder = request.config.getoption("--data")

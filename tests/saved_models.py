@@ -27,45 +27,53 @@ def votes():
 
 
 NEW_VOTES = pd.DataFrame({"task": list("aabb"), "worker": [0, 2, 4, 1], "label": [0, 1, 1, 1]})
-CASES = {
+# For each estimator: an unfitted one, its data, and what it predicts.
+ESTIMATORS = {
     "TopicModel": (
-        lambda: models.TopicModel(3, stop_words={"the", "drum"}).fit(themed_texts()),
+        lambda: models.TopicModel(3, stop_words={"the", "drum"}),
+        themed_texts,
         lambda model: model.transform(["Piano, river and café", "violin"]),
     ),
     "CommunityModel": (
-        lambda: models.CommunityModel(2).fit(nx.karate_club_graph()),
+        lambda: models.CommunityModel(2),
+        nx.karate_club_graph,
         lambda model: np.vstack([model.transform([[0, 1, 33]]), model.memberships_]),
     ),
     "MultiViewMixture": (
-        lambda: models.MultiViewMixture(2).fit(
-            planted_latent.planted_views(300, [3, 4, 4], 2, 1)[0]
-        ),
+        lambda: models.MultiViewMixture(2),
+        lambda: planted_latent.planted_views(300, [3, 4, 4], 2, 1)[0],
         lambda model: model.predict_proba([waves(2, 3), [0, 1], [3, 2]]),
     ),
     "DawidSkene": (
-        lambda: models.DawidSkene().fit(votes()),
+        models.DawidSkene,
+        votes,
         lambda model: np.vstack([model.predict_proba(NEW_VOTES), model.probas_]),
     ),
     "SphericalGaussianMixture": (
-        lambda: models.SphericalGaussianMixture(2).fit(
-            planted_latent.planted_gaussians(200, 4, 2)[0]
-        ),
+        lambda: models.SphericalGaussianMixture(2),
+        lambda: planted_latent.planted_gaussians(200, 4, 2)[0],
         lambda model: model.score_samples(waves(3, 4)),
     ),
     "HiddenMarkovModel": (
-        lambda: models.HiddenMarkovModel(2).fit(
-            draw(Chain(*planted_latent.planted_chain(2, 4)), 3000, np.random.default_rng(0))[0]
-        ),
+        lambda: models.HiddenMarkovModel(2),
+        lambda: draw(Chain(*planted_latent.planted_chain(2, 4)), 3000, np.random.default_rng(0))[0],
         lambda model: model.predict_proba([0, 1, 2, 1]),
     ),
     "JADE": (
-        lambda: models.JADE().fit(planted_latent.planted_sources(2000, 2)[0]),
+        models.JADE,
+        lambda: planted_latent.planted_sources(2000, 2)[0],
         lambda model: model.transform(waves(3, 2)),
     ),
     "SOBI": (
-        lambda: models.SOBI(lags=(1, 2, 3)).fit(planted_latent.planted_sources(500, 3, True)[0]),
+        lambda: models.SOBI(lags=(1, 2, 3)),
+        lambda: planted_latent.planted_sources(500, 3, True)[0],
         lambda model: model.transform(waves(3, 3)),
     ),
+}
+CASES = {
+    kind: (lambda make=make, data=data: make().fit(data()), predict)
+    for kind, (make, data, predict) in ESTIMATORS.items()
+} | {
     "CPModel": (
         lambda: tfjd.cp(planted.planted_tensor((5, 4, 3), 2, noise=0.1).tensor, 2),
         lambda model: np.vstack([model.transform(waves(2, 4, 3)), model.factor_errors]),

@@ -1,6 +1,7 @@
 """Imports point down the layers, and the public names are the documented ones."""
 
 import ast
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -10,12 +11,22 @@ import tfjd.applications
 import tfjd.datasets
 
 ROOT = Path(__file__).parents[1]
-# From the bottom up. Modules directly in `tfjd` serve every layer.
-LAYERS = ["", "diagonalization", "tensor", "datasets", "applications"]
+# From the bottom up.
+LAYERS = [
+    *("arrays", "runtime", "boundary", "linalg", "storage"),
+    *("diagonalization", "tensor", "datasets", "applications"),
+]
+# What any application may use, and what sits above them all.
+SHARED = {"admixture", "estimator"}
+FRONT = {"__init__", "cli", "loading", "plots", "reports"}
 
 
-def height(parts):
-    return LAYERS.index(next((part for part in parts[:2] if part in LAYERS), ""))
+def modules():
+    """Yield each module's name below `tfjd`, in parts, and those of what it imports from there."""
+    for top in ("tfjd", "datasets", "applications"):
+        for path in (ROOT / top).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts[top == "tfjd" :]
+            yield parts, [name.split(".")[1:] for name in imports(path) if name.startswith("tfjd.")]
 
 
 def imports(path):
@@ -27,19 +38,30 @@ def imports(path):
 
 
 def test_imports_point_down_only():
-    paths = [
-        path for top in ("tfjd", "datasets", "applications") for path in (ROOT / top).rglob("*.py")
-    ]
-    paths.remove(ROOT / "tfjd/__init__.py")  # It gathers the public names.
-    upward = [
-        (path.name, name)
-        for path in paths
-        for name in imports(path)
-        if name.startswith("tfjd.")
-        and height(name.split(".")) > height(path.relative_to(ROOT).parts)
-    ]
-    assert len(paths) > 50
-    assert upward == []
+    layered = [(own, used) for own, used in modules() if not own[0].startswith("__")]
+    assert len(layered) > 50
+    assert [
+        (own, other)
+        for own, used in layered
+        for other in used
+        if LAYERS.index(other[0]) > LAYERS.index(own[0])
+    ] == []
+
+
+def test_no_application_imports_another():
+    pairs = {
+        (own[1], other[1])
+        for own, used in modules()
+        for other in used
+        if own[0] == other[0] == "applications" and len(other) > 1
+    }
+    assert ("topics", "admixture") in pairs
+    assert [(a, b) for a, b in pairs if a not in FRONT and b not in SHARED | {a}] == []
+
+
+def test_every_folder_is_in_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert set(listed) == {".".join(["tfjd", *own[:-1]]) for own, _ in modules()}
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,9 @@ def _spread(counts: Any, workers: int | None, scheduler: str | None) -> Iterator
         "n_workers": workers,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        # Dask serves HTTP even with no dashboard, by default on one fixed port of every interface.
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
     }
     with Client(scheduler, timeout=10) if scheduler else Client(**local) as client:
         n_chunks = max(2, sum(client.nthreads().values()))

@@ -1,18 +1,19 @@
 """The community model, and a function in the style of networkx's."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.admixture.corpus import as_counts
 from tfjd.applications.communities.block_model import links_between
+from tfjd.applications.communities.inputs import checked_weight
 from tfjd.applications.communities.mixed import Profiles, fit_profiles, overlaps
-from tfjd.applications.communities.network import checked_network, edge_weight
+from tfjd.applications.communities.network import checked_network
+from tfjd.applications.communities.newcomers import edges_to
 from tfjd.applications.communities.partition import find_partition
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import Array, Flags, Indices, Seed
 from tfjd.boundary import checks, limits
 from tfjd.runtime.isolation import isolated
@@ -73,7 +74,7 @@ class CommunityModel(Estimator):
         self.weight = weight
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, graph: Any, y: None = None) -> Self:
         requested = checks.count_or_auto(self.n_communities, "n_communities")
         rng = checks.generator(self.random_state)
@@ -113,7 +114,9 @@ class CommunityModel(Estimator):
         """Return the nodes of each community. With `overlap` a node may be in several."""
         check_is_fitted(self)
         belongs = (
-            self.overlaps_ if overlap else self.labels_[:, None] == np.arange(self.n_communities_)
+            self.overlaps_
+            if checks.switch(overlap, "overlap")
+            else self.labels_[:, None] == np.arange(self.n_communities_)
         )
         return [{self.nodes_[i] for i in np.flatnonzero(column)} for column in belongs.T]
 
@@ -126,36 +129,14 @@ class CommunityModel(Estimator):
         that the model does not know are ignored.
         """
         check_is_fitted(self)
-        if getattr(neighbours, "ndim", 1) != 2:
-            neighbours = self._edges_to(neighbours)
-        if neighbours.shape[1] != len(self.nodes_):
-            raise ValueError(
-                f"neighbours has {neighbours.shape[1]} columns for {len(self.nodes_)} fitted nodes."
-            )
+        edges = edges_to(self.nodes_, neighbours, checked_weight(self.weight))
         known = self.profiles_.any(axis=1)
-        edges = as_counts(as_counts(neighbours)[:, known] / self.unit_)
-        if self.weight is None:
-            edges.data[:] = 1
+        edges = as_counts(edges[:, known] / self.unit_)
         return Profiles(self.profiles_[known], self.prior_, self.scales_).memberships(edges)
 
     def predict(self, neighbours: Any) -> Indices:
         """Return the community of new nodes; see `transform`."""
         return self.transform(neighbours).argmax(axis=1)
-
-    def _edges_to(self, neighbours: Iterable[Any]) -> csr_array:
-        index = {node: number for number, node in enumerate(self.nodes_)}
-        entries, n_new = [], 0
-        for n_new, near in enumerate(neighbours, 1):
-            if isinstance(near, str) or not isinstance(near, Iterable):
-                raise TypeError(f"Each new node needs a list of its neighbours, not {near!r}.")
-            pairs = near.items() if isinstance(near, Mapping) else ((node, 1) for node in near)
-            for node, value in pairs:
-                if isinstance(value, Mapping):  # networkx's `graph[node]`
-                    value = value.get(self.weight, 1)
-                if node in index:
-                    entries.append((edge_weight("new", node, value), n_new - 1, index[node]))
-        values, *places = np.reshape(entries, (-1, 3)).T
-        return csr_array((values, tuple(np.array(places, int))), shape=(n_new, len(index)))
 
 
 def find_communities(

@@ -1,6 +1,6 @@
 """Dawid and Skene's model of crowd labels: a latent class model in which each worker is a view."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -10,15 +10,14 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.applications.latent.categorical import Answers
 from tfjd.applications.latent.em import best_fit, normalized, posterior
 from tfjd.applications.latent.three_views import grouped_class_means
 from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.boundary import checks, limits
+from tfjd.boundary import checks, labels, limits
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.isolation import isolated
 
 COLUMNS = ["task", "worker", "label"]
 # Each row of a worker's confusion matrix gets this many imagined answers for each class.
@@ -73,15 +72,20 @@ class DawidSkene(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, data: pd.DataFrame, true_labels: Any = None) -> Self:
-        known = pd.Series({} if true_labels is None else true_labels).dropna()
+        known = _known_labels(true_labels)
         columns = _checked_columns(data)
         (task, tasks), (worker, workers) = map(sorted_codes, columns[:2])
         label, classes = sorted_codes(pd.concat([columns[2], known]) if len(known) else columns[2])
         k, (label, given) = len(classes), np.split(label, [len(task)])
         answers = _answers(task, worker, label, (len(tasks), len(workers), k))
         places = pd.Index(tasks).get_indexer(known.index) if len(known) else given
+        if len(known) and places.max() < 0:
+            raise ValueError(
+                f"true_labels names the tasks {labels.listed(known.index)}, but none is among the "
+                f"data's, which are {labels.listed(tasks.tolist())}."
+            )
         fixed = places[places >= 0], given[places >= 0]
 
         rng = checks.generator(self.random_state)
@@ -153,6 +157,17 @@ class DawidSkene(Estimator):
 
 
 Fixed = tuple[Indices, Indices]  # The tasks whose class is known, and those classes.
+
+
+def _known_labels(true_labels: Any) -> pd.Series:
+    if labels.is_frame(true_labels):
+        frame = true_labels.set_index("task") if "task" in true_labels else true_labels
+        if "label" not in frame and frame.shape[1] != 1:
+            raise ValueError("As a frame, true_labels must have the columns task and label.")
+        true_labels = frame["label"] if "label" in frame else frame.iloc[:, 0]
+    elif isinstance(true_labels, str) or not isinstance(true_labels, Iterable | None):
+        raise TypeError(f"true_labels must be a Series or a dict by task, not {true_labels!r}.")
+    return pd.Series({} if true_labels is None else true_labels).dropna()
 
 
 def _checked_columns(data: Any) -> list[pd.Series]:

@@ -13,14 +13,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import DensityMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.applications.latent.em import EM, ROUGH, Ascent, normalized, posterior
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.isolation import isolated
 from tfjd.runtime.threads import matmul
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import in_three_orders, orthogonal_factors, slice_directions
@@ -77,10 +76,10 @@ class SphericalGaussianMixture(DensityMixin, Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, X: Any, y: None = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
-        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        X = self._validated(X, reset=True, dtype=np.float64, ensure_min_samples=2)
         if k > len(X):
             raise ValueError(f"n_components is {k}, but there are only {len(X)} samples.")
         centre = X.mean(axis=0)
@@ -112,6 +111,7 @@ class SphericalGaussianMixture(DensityMixin, Estimator):
         return self.predict_proba(X).argmax(axis=1)
 
     def fit_predict(self, X: Any, y: None = None) -> Indices:
+        X = list(X) if isinstance(X, Iterator) else X
         return self.fit(X).predict(X)
 
     def score_samples(self, X: Any) -> Array:
@@ -142,7 +142,7 @@ class SphericalGaussianMixture(DensityMixin, Estimator):
     def _posterior(self, X: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
         centre = self.weights_ @ self.means_
-        samples = _Samples(validate_data(self, X, dtype=np.float64, reset=False) - centre)
+        samples = _Samples(self._validated(X, dtype=np.float64) - centre)
         return posterior(
             samples.log_joint(Gaussians(self.weights_, self.means_ - centre, self.covariances_))
         )

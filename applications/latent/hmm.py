@@ -10,7 +10,7 @@ import scipy.sparse
 from scipy.optimize import nnls
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.applications.latent.categorical import LEAST_SHARE
 from tfjd.applications.latent.em import best_fit, normalized, stretched
 from tfjd.applications.latent.markov_chains import Chain, draw, forward_backward, viterbi
@@ -18,7 +18,6 @@ from tfjd.applications.latent.three_views import class_means, one_hot
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.isolation import isolated
 
 # The numbers of symbols on each side that make a past and a future, one for each start.
 CONTEXTS = (1, 2, 3)
@@ -75,7 +74,7 @@ class HiddenMarkovModel(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, X: Any, lengths: Any = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
         given = (

@@ -1,21 +1,21 @@
 """A mixture whose views are independent given the class; with categorical views, latent classes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import scipy.sparse
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.estimator import Estimator
+from tfjd.applications.estimator import Estimator, fitting
 from tfjd.applications.latent.em import best_fit, normalized, posterior, stretched
 from tfjd.applications.latent.three_views import grouped_class_means, in_three_groups
-from tfjd.applications.latent.views import Views, encode, learn_encoding
+from tfjd.applications.latent.views import Views, encode, learn_encoding, separate
 from tfjd.arrays import Array, Indices, Seed
-from tfjd.boundary import checks
+from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.isolation import isolated
 
 # Keep probabilities and variances, in units of the feature's own, away from zero.
 PSEUDO_COUNT = 1e-3
@@ -72,10 +72,11 @@ class MultiViewMixture(Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, views: Any, y: None = None) -> Self:
         k = checks.positive_integer(self.n_components, "n_components")
         rng = checks.generator(self.random_state)
+        views = self._separate(views, reset=True)
         categories = learn_encoding(views)
         data = encode(views, categories)
         _check_conditions(data, k)
@@ -101,6 +102,7 @@ class MultiViewMixture(Estimator):
         return self.predict_proba(views).argmax(axis=1)
 
     def fit_predict(self, views: Any, y: None = None) -> Indices:
+        views = list(views) if isinstance(views, Iterator) else views
         return self.fit(views).predict(views)
 
     def score_samples(self, views: Any) -> Array:
@@ -110,8 +112,23 @@ class MultiViewMixture(Estimator):
     def score(self, views: Any, y: None = None) -> float:
         return float(self.score_samples(views).mean())
 
+    def _separate(self, views: Any, reset: bool = False) -> list[Any]:
+        """Return one item a view. Whatever has labels is put in the order that `fit` had."""
+        if isinstance(views, Mapping):
+            views = pd.DataFrame(views)
+        items = separate(self._by_name(views, reset=reset))
+        names = [labels.plain(item.columns) if labels.is_frame(item) else None for item in items]
+        if reset:
+            self.view_columns_ = names
+        fitted = getattr(self, "view_columns_", ())
+        for view, (wanted, given) in enumerate(zip(fitted, names, strict=False)):
+            if wanted is not None and given is not None:
+                items[view] = items[view].iloc[:, labels.order(wanted, given, f"view {view}")]
+        return items
+
     def _posterior(self, views: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
+        views = self._separate(views)
         data, none = encode(views, self.categories_), np.empty((len(self.weights_), 0))
         if data.widths != [means.shape[1] for means in self.means_]:
             raise ValueError(

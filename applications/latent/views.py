@@ -9,7 +9,7 @@ import scipy.sparse
 from tfjd.applications.latent.categorical import Answers
 from tfjd.applications.latent.three_views import one_hot
 from tfjd.arrays import Array, Indices
-from tfjd.boundary import checks
+from tfjd.boundary import checks, labels
 
 Categories = list[np.ndarray | None]
 
@@ -36,13 +36,12 @@ class Views(NamedTuple):
         ]
 
 
-def learn_encoding(views: Any) -> Categories:
+def learn_encoding(views: list[Any]) -> Categories:
     """Return each view's categories, or None for a numeric view."""
-    return [None if _is_numeric(view) else sorted_codes(view)[1] for view in _separate(views)]
+    return [None if _is_numeric(view) else sorted_codes(view)[1] for view in views]
 
 
-def encode(views: Any, categories: Categories) -> Views:
-    items = _separate(views)
+def encode(items: list[Any], categories: Categories) -> Views:
     if len(items) != len(categories):
         raise ValueError(f"The model was fitted to {len(categories)} views, not {len(items)}.")
     lengths = [len(item) for item in items]
@@ -78,7 +77,7 @@ def sorted_codes(column: Any) -> tuple[Indices, np.ndarray]:
     return codes, np.asarray(values)
 
 
-def _separate(views: Any) -> list[Any]:
+def separate(views: Any) -> list[Any]:
     if isinstance(views, pd.DataFrame):
         return [column for _, column in views.items()]
     if isinstance(views, np.ndarray) and views.ndim == 2:
@@ -86,7 +85,7 @@ def _separate(views: Any) -> list[Any]:
     if isinstance(views, list | tuple | np.ndarray) and all(
         np.ndim(view) in (1, 2) for view in views
     ):
-        return list(views)
+        return labels.same_rows(list(views))
     raise TypeError("views must be a list of arrays with one row a sample, or a table of columns.")
 
 

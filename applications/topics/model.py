@@ -1,19 +1,18 @@
 """The topic model, as a scikit-learn transformer."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import chain
 from typing import Any, Literal, Self
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array, vstack
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import Corpus, DiskCorpus, MemoryCorpus, as_counts
-from tfjd.applications.estimator import Estimator
-from tfjd.applications.topics import summaries, text
+from tfjd.applications.estimator import Estimator, fitting
+from tfjd.applications.topics import inputs, summaries, text
 from tfjd.applications.topics.fitting import take_census, topics_from_moments
 from tfjd.applications.topics.halves import reliability
 from tfjd.arrays import Array, Indices, Seed
@@ -26,9 +25,9 @@ from tfjd.runtime.threads import map_parts
 class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Latent Dirichlet allocation, by the method of moments and then EM.
 
-    Documents are a matrix of counts, of shape (n_documents, n_words), or a sequence of strings.
-    `fit` also takes an iterable of count matrices, which it works on from disk, or a Dask
-    collection of counts.
+    Documents are a matrix of counts, of shape (n_documents, n_words), or a sequence of strings or
+    of lists of tokens. `fit` also takes an iterable of count matrices, which it works on from disk,
+    or a Dask collection of counts.
 
     Parameters
     ----------
@@ -92,7 +91,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    @isolated()
+    @fitting
     def fit(self, X: Any, y: None = None) -> Self:
         n_topics = checks.count_or_auto(self.n_components, "n_components")
         for name in ("doc_topic_prior", "topic_word_prior"):
@@ -113,7 +112,11 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         self._store(topics.counts[:, order], topics.prior[order])
         return self
 
-    @isolated()
+    def fit_transform(self, X: Any, y: None = None) -> Array:
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X).transform(X)
+
+    @fitting
     def partial_fit(self, X: Any, y: None = None) -> Self:
         """Update the topics with new documents; topic numbers, prior and vocabulary stay.
 
@@ -148,7 +151,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return float(np.exp(-self._log_likelihood(counts) / counts.data.sum(dtype=np.float64)))
 
     def top_words(
-        self, n_words: int = 10, *, relevance: float = 1.0, vocabulary: Sequence[Any] | None = None
+        self, n_words: int = 10, *, relevance: float = 1.0, vocabulary: Iterable[Any] | None = None
     ) -> list[list[Any]]:
         """Return each topic's leading words; their column numbers if there is no vocabulary.
 
@@ -156,7 +159,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         are particular to the topic.
         """
         columns = self._leading_words(n_words, relevance)
-        words = self.vocabulary_ if vocabulary is None else list(vocabulary)
+        words = self.vocabulary_ if vocabulary is None else inputs.word_list(vocabulary)
         if words is None:
             return columns.tolist()
         if len(words) != self.n_features_in_:
@@ -185,35 +188,37 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def _corpus(self, X: Any) -> Corpus:
         """Return the documents to fit, and record their vocabulary."""
-        first, X = _peek(X)
-        if isinstance(first, str):
-            counts, self.vocabulary_ = text.learn_vocabulary(text.as_texts(X), self._tokenizer())
+        form, X = inputs.recognise(X)
+        self.vocabulary_ = None
+        if form == "texts":
+            counts, self.vocabulary_ = text.learn_vocabulary(X, self._tokenizer())
             corpus: Corpus = MemoryCorpus(as_counts(counts))
-        elif hasattr(X, "__dask_graph__") or hasattr(first, "__dask_graph__"):
+        elif form == "lazy":
             from tfjd.applications.admixture.dask_corpus import DaskCorpus
 
-            corpus = DaskCorpus(X if first is None else list(X))
-        elif getattr(first, "ndim", 0) == 2:
+            corpus = DaskCorpus(X)
+        elif form == "chunks":
             corpus = DiskCorpus(X)
         else:
-            corpus = MemoryCorpus(as_counts(validate_data(self, X, accept_sparse="csr")))
+            corpus = MemoryCorpus(as_counts(self._validated(X, reset=True, accept_sparse="csr")))
             self.vocabulary_ = getattr(self, "feature_names_in_", None)
-            return corpus
-        self.__dict__.pop("feature_names_in_", None)
-        self.vocabulary_ = self.vocabulary_ if isinstance(first, str) else None
         self.n_features_in_ = corpus.n_words
         return corpus
 
     def _counts(self, X: Any) -> csr_array:
         check_is_fitted(self, "components_")
-        first, X = _peek(X)
-        if not isinstance(first, str):
-            return as_counts(validate_data(self, X, accept_sparse="csr", reset=False))
-        if self.vocabulary_ is None:
-            raise ValueError(
-                "This model was fitted to counts, so it has no vocabulary for raw text."
-            )
-        return as_counts(text.count_words(text.as_texts(X), self._tokenizer(), self.vocabulary_))
+        form, X = inputs.recognise(X)
+        if form == "texts":
+            if self.vocabulary_ is None:
+                raise ValueError(
+                    "This model was fitted to counts, so it has no vocabulary for raw text."
+                )
+            return as_counts(text.count_words(X, self._tokenizer(), self.vocabulary_))
+        if form != "matrix":
+            return as_counts(vstack([self._counts(part) for part in inputs.computed(X)]))
+        if self.vocabulary_ is not None and inputs.has_words(X):
+            return as_counts(inputs.in_vocabulary(X, self.vocabulary_))
+        return as_counts(self._validated(X, accept_sparse="csr"))
 
     def _tokenizer(self) -> text.Tokenizer:
         return text.Tokenizer(self.stop_words, self.bigrams)
@@ -247,8 +252,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
 
     def _leading_words(self, n_words: int, relevance: float) -> Indices:
         check_is_fitted(self, "components_")
-        if not 0 <= relevance <= 1:
-            raise ValueError(f"relevance must be from 0 to 1, but is {relevance!r}.")
+        relevance = checks.fraction(relevance, "relevance")
         count = checks.positive_integer(n_words, "n_words")
         return summaries.leading_words(self.components_, self.weights_, count, relevance)
 
@@ -260,22 +264,3 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.positive_only = True
         return tags
-
-
-def _peek(documents: Any) -> tuple[Any, Any]:
-    """Return the first item of anything but a matrix, and the documents with none used up."""
-    if isinstance(documents, str | bytes):
-        raise TypeError("Documents must be a list of strings, not one string; use [text].")
-    is_whole = issparse(documents) or hasattr(documents, "__dask_graph__")
-    if is_whole or getattr(documents, "ndim", 1) != 1 or not isinstance(documents, Iterable):
-        return None, documents
-    items, skipped = iter(documents), []
-    for item in items:
-        skipped.append(item)
-        if not text.is_missing(item):
-            if hasattr(item, "__dask_graph__") or getattr(item, "ndim", 0) == 2:
-                return item, chain(skipped, items)  # Chunks stay lazy.
-            return item, [*skipped, *items] if isinstance(documents, Iterator) else documents
-    if not skipped:
-        raise ValueError("The corpus is empty: it has no documents.")
-    return None, skipped

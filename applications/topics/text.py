@@ -3,7 +3,6 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import regex
@@ -24,11 +23,14 @@ _IS_UNSPACED = regex.compile(f"[{_UNSPACED}]")
 _IS_ALPHABETIC = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}]")
 _ASCII_SEPARATORS = {code: " " for code in range(128) if not chr(code).isalpha()}
 
+Document = str | list[str]  # Raw text, or its tokens.
+
 
 class Tokenizer:
     """Lower-case words of three or more letters, or of two in scripts with denser signs.
 
-    Scripts written without spaces are cut into overlapping pairs of characters.
+    Scripts written without spaces are cut into overlapping pairs of characters. A document that is
+    already a list of tokens only loses its stop words.
     """
 
     def __init__(self, stop_words: str | Iterable[str] | None, bigrams: bool) -> None:
@@ -38,16 +40,23 @@ class Tokenizer:
                     f'stop_words must be "english", a list or None, not {stop_words!r}.'
                 )
             stop_words = english_stop_words()
-        self.stop_words = {word for phrase in stop_words or () for word in _words(phrase)}
+        phrases = list(stop_words) if isinstance(stop_words, Iterable) else [stop_words or ""]
+        if wrong := [phrase for phrase in phrases if not isinstance(phrase, str)]:
+            raise TypeError(f'stop_words must be "english", words or None, but has {wrong[0]!r}.')
+        self.stop_words = {word for phrase in phrases for word in _words(phrase)}
+        self.stop_tokens = {phrase.lower() for phrase in phrases}
         self.bigrams = bigrams
 
-    def __call__(self, text: str) -> list[str]:
-        words = _words(text)
-        kept = [
-            word not in self.stop_words
-            and (len(word) > 2 or (len(word) == 2 and not _IS_ALPHABETIC.match(word)))
-            for word in words
-        ]
+    def __call__(self, document: Document) -> list[str]:
+        if isinstance(document, str):
+            words = _words(document)
+            kept = [
+                word not in self.stop_words
+                and (len(word) > 2 or (len(word) == 2 and not _IS_ALPHABETIC.match(word)))
+                for word in words
+            ]
+        else:
+            words, kept = document, [word.lower() not in self.stop_tokens for word in document]
         tokens = [word for word, keep in zip(words, kept, strict=True) if keep]
         if self.bigrams:
             pairs = zip(pairwise(words), pairwise(kept), strict=True)
@@ -59,7 +68,9 @@ def english_stop_words() -> list[str]:
     return sorted([*ENGLISH_STOP_WORDS, *CONTRACTIONS.split()])
 
 
-def learn_vocabulary(texts: Sequence[str], tokenizer: Tokenizer) -> tuple[csr_array, np.ndarray]:
+def learn_vocabulary(
+    texts: Sequence[Document], tokenizer: Tokenizer
+) -> tuple[csr_array, np.ndarray]:
     """Return the counts of the words worth keeping, and those words."""
     least = int(np.clip(len(texts) // 50, 1 + (len(texts) >= 20), LEAST_DOCUMENTS))
     vectorizer = CountVectorizer(
@@ -79,26 +90,20 @@ def learn_vocabulary(texts: Sequence[str], tokenizer: Tokenizer) -> tuple[csr_ar
     return csr_array(counts), vectorizer.get_feature_names_out()
 
 
-def count_words(texts: Sequence[str], tokenizer: Tokenizer, vocabulary: np.ndarray) -> csr_array:
-    return csr_array(CountVectorizer(analyzer=tokenizer, vocabulary=vocabulary).transform(texts))
+def count_words(
+    texts: Sequence[Document], tokenizer: Tokenizer, vocabulary: np.ndarray
+) -> csr_array:
+    """Count the vocabulary's words. A token that it lacks is read as raw text would be."""
+    known = set(vocabulary)
 
+    def words(document: Document) -> list[str]:
+        if not isinstance(document, str):
+            document = [
+                w for token in document for w in ([token] if token in known else _words(token))
+            ]
+        return tokenizer(document)
 
-def as_texts(items: Iterable[Any]) -> list[str]:
-    """Return the documents as strings. A missing one, None or NaN, is empty."""
-    texts = []
-    for index, item in enumerate(items):
-        if not isinstance(item, str) and not is_missing(item):
-            raise TypeError(f"Document {index} is a {type(item).__name__}, but others are strings.")
-        texts.append(item if isinstance(item, str) else "")
-    return texts
-
-
-def is_missing(item: object) -> bool:
-    return (
-        item is None
-        or type(item).__name__ == "NAType"
-        or (isinstance(item, float) and np.isnan(item))
-    )
+    return csr_array(CountVectorizer(analyzer=words, vocabulary=vocabulary).transform(texts))
 
 
 def _words(text: str) -> list[str]:

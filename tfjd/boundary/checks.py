@@ -145,6 +145,18 @@ def check_choice(value: object, name: str, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def fraction(value: object, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, but is {value!r}.")
+    return float(value)
+
+
+def check_seed(random_state: Seed) -> None:
+    """Refuse what `generator` would, without drawing from it."""
+    if not isinstance(random_state, np.random.RandomState):
+        generator(random_state)
+
+
 def generator(random_state: Seed) -> np.random.Generator:
     """Return the generator that every random step of a fit draws from."""
     if isinstance(random_state, np.random.RandomState):

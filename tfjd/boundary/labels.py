@@ -4,6 +4,7 @@ The labels 0, 1, 2, … in that order are what pandas gives by default, so they 
 """
 
 from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 MOST_NAMED = 5
@@ -17,8 +18,19 @@ def is_lazy(value: object) -> bool:
     return hasattr(value, "__dask_graph__")
 
 
+def is_missing(item: object) -> bool:
+    return (
+        item is None or type(item).__name__ == "NAType" or (isinstance(item, Real) and item != item)
+    )
+
+
 def are_default(names: Iterable[Hashable]) -> bool:
     return all(type(name) is int and name == place for place, name in enumerate(names))
+
+
+def plain(names: Iterable[Hashable]) -> list[Hashable]:
+    """Return labels in a form that can be saved, and that `places` still matches."""
+    return [name if isinstance(name, int | str) else str(name) for name in names]
 
 
 def places(wanted: Sequence[Hashable], given: Sequence[Hashable]) -> list[int] | None:

@@ -1,16 +1,19 @@
 """The file format of saved models: a zip archive of NumPy arrays and one JSON document.
 
 `model.json` holds `format`, `version`, `kind` and `content`. In the content, an object with the
-single key "array", "objects", "tuple", "set", "frozenset", "bytes", "float", "date", "datetime" or
-"dict" stands for a value that JSON lacks. Reading builds only those types, so it cannot run code.
+single key "array", "objects", "tuple", "set", "frozenset", "range", "bytes", "float", "date",
+"datetime", "dict", "generator" or "legacy generator" stands for a value that JSON lacks. Reading
+builds only those types, so it cannot run code.
 """
 
 import json
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from datetime import date, datetime
 from math import isfinite, prod
+from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -20,8 +23,9 @@ from tfjd.boundary import limits
 from tfjd.storage.atomic import replacing
 
 FORMAT = "tfjd model"
-VERSION = 1
+VERSION = 2
 MANIFEST = "model.json"
+BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
 def write_archive(path: str | PathLike[str], kind: str, content: dict[str, Any]) -> None:
@@ -53,6 +57,23 @@ def read_archive(path: str | PathLike[str]) -> tuple[str, dict[str, Any]]:
         ) from error
     raise ValueError(
         f"{path} has format version {version}, and this tfjd reads up to {VERSION}. Upgrade tfjd."
+    )
+
+
+def storable(value: Any, name: str) -> Any:
+    """Return a parameter as it is, or in the nearest form that can be written and acts the same."""
+    if isinstance(value, np.random.SeedSequence | np.random.BitGenerator):
+        return np.random.default_rng(value)
+    with suppress(TypeError):
+        _encode(value, [])
+        return value
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, Collection):
+        return list(value)
+    raise TypeError(
+        f"{name} is a {type(value).__name__}, which cannot be saved without pickling. Replace it "
+        f"with set_params({name}=...) first."
     )
 
 
@@ -100,6 +121,12 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         if isinstance(value, kind):
             items = list(value) if kind is tuple else sorted(value, key=repr)
             return {kind.__name__: _encode(items, arrays)}
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if isinstance(value, np.random.Generator):
+        return {"generator": _encode(value.bit_generator.state, arrays)}
+    if isinstance(value, np.random.RandomState):
+        return {"legacy generator": _encode(value.get_state(legacy=False), arrays)}
     if isinstance(value, bytes):
         return {"bytes": value.hex()}
     if isinstance(value, date):
@@ -118,6 +145,9 @@ def _decode(value: Any, load: Callable[[int], np.ndarray]) -> Any:
     builders: dict[str, Callable[[Any], Any]] = {
         "array": load,
         "objects": lambda items: np.fromiter(items, object, len(items)),
+        "range": lambda ends: range(*ends),
+        "generator": lambda state: np.random.Generator(_bits(state)),
+        "legacy generator": _legacy_generator,
         "bytes": bytes.fromhex,
         "date": date.fromisoformat,
         "datetime": datetime.fromisoformat,
@@ -125,3 +155,16 @@ def _decode(value: Any, load: Callable[[int], np.ndarray]) -> Any:
     }
     ((tag, inner),) = value.items()
     return builders[tag](_decode(inner, load))
+
+
+def _bits(state: dict[str, Any]) -> Any:
+    kinds = {name: getattr(np.random, name) for name in BIT_GENERATORS}
+    bits = kinds[state["bit_generator"]](0)
+    bits.state = state
+    return bits
+
+
+def _legacy_generator(state: dict[str, Any]) -> np.random.RandomState:
+    generator = np.random.RandomState(_bits(state))
+    generator.set_state(state)
+    return generator

@@ -1,0 +1,132 @@
+"""From the smallest input upward, a result is valid or a `ValueError` of tfjd's names the cause."""
+
+import traceback
+from contextlib import contextmanager
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import tfjd
+from tfjd import applications as models
+
+# Warnings that a model is undetermined are due here. NumPy's are still errors.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+sizes, sides = st.integers(1, 12), st.integers(1, 3)
+counts = st.sampled_from(["auto", 1, 2, 3])
+generators = st.integers(0, 1000).map(np.random.default_rng)
+
+
+@contextmanager
+def valid_or_refused():
+    try:
+        yield
+    except ValueError as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        line = traceback.extract_tb(error.__traceback__)[-1].line
+        is_ours = frame.f_globals["__name__"].startswith(("tfjd.", "sklearn.utils.validation"))
+        if not (is_ours and line.startswith("raise")):
+            raise
+
+
+def assert_distributions(rows, n_rows):
+    assert len(rows) == n_rows
+    assert np.min(rows) >= 0
+    assert_allclose(np.sum(rows, axis=1), 1, rtol=1e-5)
+
+
+def numbers(rng, *shape):
+    """Few distinct values, so that ties, zeros and constant columns are common."""
+    return rng.integers(0, rng.integers(1, 5), shape) * rng.choice([1, 0.3])
+
+
+@given(sizes, st.floats(0, 1), st.booleans(), counts, st.integers(0, 1000))
+def test_graphs(n, density, directed, k, seed):
+    graph = nx.gnp_random_graph(n, density, seed, directed)
+    if not graph.size() or (k != "auto" and k > n):
+        with pytest.raises(ValueError, match=r"no edges|only \d nodes"):
+            models.CommunityModel(k).fit(graph)
+        return
+    model = models.CommunityModel(k).fit(graph)
+    assert nx.community.is_partition(graph, model.communities())
+    assert k in ("auto", len(model.communities()))
+    assert_distributions(model.memberships_, n)
+    assert_distributions(model.transform([[0], []]), 2)
+
+
+@given(sizes, st.integers(1, 6), counts, st.booleans(), generators)
+def test_corpora(n, n_words, k, as_text, rng):
+    documents = rng.integers(0, rng.integers(2, 5), (n, n_words))
+    if as_text:
+        words = np.array(["ant", "bee", "cat", "dog", "eel", "fox"][:n_words])
+        documents = [" ".join(words.repeat(row)) for row in documents]
+    with valid_or_refused():
+        model = models.TopicModel(k).fit(documents)
+        assert_distributions(model.components_, model.n_components_ if k == "auto" else k)
+        assert_distributions(model.transform(documents), n)
+        assert ((model.reliability_ >= 0) & (model.reliability_ <= 1)).all()
+
+
+@given(sizes, sides, sides, generators)
+def test_mixtures(n, d, k, rng):
+    views = [numbers(rng, n, d), numbers(rng, n), numbers(rng, n)]
+    with valid_or_refused():
+        assert_distributions(models.MultiViewMixture(k).fit(views).predict_proba(views), n)
+    with valid_or_refused():
+        model = models.SphericalGaussianMixture(k).fit(views[0])
+        assert_distributions(model.predict_proba(views[0]), n)
+
+
+@given(sizes, sides, sides, generators)
+def test_chains(n, n_symbols, k, rng):
+    symbols = rng.integers(0, n_symbols, n)
+    with valid_or_refused():
+        model = models.HiddenMarkovModel(k).fit(symbols)
+        assert_distributions(model.transmat_, k)
+        assert_distributions(model.predict_proba(symbols), n)
+
+
+@given(sizes, st.tuples(sides, st.integers(1, 4), sides), generators)
+def test_crowds(n, limits, rng):
+    votes = pd.DataFrame(rng.integers(0, limits, (n, 3)), columns=["task", "worker", "label"])
+    assert_distributions(models.DawidSkene().fit(votes).probas_.to_numpy(), votes.task.nunique())
+
+
+@given(st.sampled_from(["JADE", "SOBI"]), sizes, sides, st.none() | sides, generators)
+def test_sources(kind, n, d, k, rng):
+    with valid_or_refused():
+        sources = getattr(models, kind)(k).fit_transform(numbers(rng, n, d))
+        assert_allclose(sources.T @ sources / n, np.eye(sources.shape[1]), atol=1e-6)
+
+
+@given(
+    st.lists(sides, min_size=3, max_size=4),
+    counts,
+    st.sampled_from([None, "nonnegative", "orthogonal", "symmetric", "mask"]),
+    generators,
+)
+def test_tensors(shape, rank, option, rng):
+    tensor = numbers(rng, *shape)
+    options = {option: rng.random(shape) < 0.8 if option == "mask" else True} if option else {}
+    with valid_or_refused():
+        model = tfjd.cp(tensor, rank, **options)
+        residual = (model.to_tensor() - tensor) * options.get("mask", 1)
+        assert np.linalg.norm(residual) <= np.linalg.norm(tensor) * (1 + 1e-9)
+        assert rank in ("auto", len(model.weights))
+
+
+@given(sides, sides, sides, counts | st.none(), st.booleans(), generators)
+def test_matrix_sets(n, d, width, rank, orthogonal, rng):
+    square, oblong = numbers(rng, n, d, d), numbers(rng, n, d, width)
+    with valid_or_refused():
+        fit = tfjd.joint_diagonalize(square + square.mT, rank, orthogonal=orthogonal)
+        assert_allclose(fit.diagonalizer @ fit.factors, np.eye(fit.factors.shape[1]), atol=1e-5)
+    with valid_or_refused():
+        fit = tfjd.joint_diagonalize_asymmetric(oblong, rank, orthogonal=orthogonal)
+        assert_allclose(np.linalg.norm(fit.left_factors, axis=0), 1)
+        assert np.isfinite(fit.weights).all()
