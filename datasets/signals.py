@@ -1,6 +1,7 @@
 """Multichannel signals: arrays, WAV files, and tables with one sample a row."""
 
 import io
+import struct
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -36,7 +37,10 @@ def read_signals(
     """
     with reading(source, dialect) as file:
         if file.content.startswith(b"RIFF"):
-            rate, sound = scipy.io.wavfile.read(io.BytesIO(file.content))
+            try:
+                rate, sound = scipy.io.wavfile.read(io.BytesIO(file.content))
+            except struct.error as error:
+                raise ValueError("it is a WAV file that is cut short.") from error
             samples = sound.reshape(len(sound), -1).astype(np.float64)
             return Signals(samples, _numbered(samples), np.arange(len(samples)) / rate)
         array = read_binary(file, key, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix")
