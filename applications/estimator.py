@@ -23,11 +23,18 @@ class Estimator(BaseEstimator):
         """Write the fitted model to one file, which `load_model` reads. It is never a pickle."""
         check_is_fitted(self)
         parameters = {name: storable(value, name) for name, value in self.get_params().items()}
-        content = {"parameters": parameters, "fitted": self._fitted()}
+        content = {"parameters": parameters, "fitted": self._saved()}
         write_archive(path, type(self).__name__, content)
 
     def _fitted(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def _saved(self) -> dict[str, Any]:
+        return self._fitted()
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        """Take what `_saved` gave, in this release or an earlier one."""
+        vars(self).update(fitted)
 
     def _validated(self, X: Any, *, reset: bool = False, **options: Any) -> Any:
         """As scikit-learn's `validate_data`, but a frame's columns may come in any order."""

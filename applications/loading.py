@@ -22,5 +22,5 @@ def load_model(path: str | PathLike[str]) -> Any:
     if kind not in ESTIMATORS:
         raise ValueError(f"{path} holds a {kind}, which this tfjd does not know. Upgrade tfjd.")
     model = getattr(tfjd.applications, kind)(**content["parameters"])
-    vars(model).update(content["fitted"])
+    model._restore(content["fitted"])
     return model

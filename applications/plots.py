@@ -12,7 +12,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from tfjd.applications.communities.network import checked_network
+from tfjd.applications.communities.graphs import checked_graph, summed
 from tfjd.arrays import Array
 from tfjd.boundary import checks
 from tfjd.boundary.labels import places as labels_in
@@ -27,8 +27,8 @@ __all__ = [
     "plot_workers",
 ]
 
-# A larger graph is drawn with one disc for each community.
-MOST_NODES = 400
+# A larger graph is drawn with one disc for each of its largest communities.
+MOST_NODES, MOST_COMMUNITIES = 400, 128
 MOST_NAMES = 40
 COLOURS = [colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
 
@@ -50,15 +50,17 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the graph that a `CommunityModel` was fitted to; a large one in summary."""
     ax, labels = _axes(ax), model.labels_
     if len(labels) <= MOST_NODES:
-        nodes, network, _ = checked_network(graph, model.weight)
+        # Features may have brought nodes that have no edges.
+        nodes, layers, _ = checked_graph(graph, model.weight, _edgeless(model))
         if (order := labels_in(model.nodes_, nodes)) is None:
             raise ValueError("The graph must have the nodes that the model was fitted to.")
-        links = network.undirected.weights[order][:, order].toarray()
+        links = summed(layers).undirected.weights[order][:, order].toarray()
         pull = np.sqrt(links) * np.where(labels[:, None] == labels, 2.0, 0.5)
         sizes, colours, names = links.sum(axis=1), labels, model.nodes_
     else:
-        sizes = np.bincount(labels)
-        links = (model.connectivity_ + model.connectivity_.T) * np.outer(sizes, sizes)
+        connectivity = _leading_connectivity(model)
+        sizes = np.bincount(labels)[:MOST_COMMUNITIES]
+        links = (connectivity + connectivity.T) * np.outer(sizes, sizes)
         np.fill_diagonal(links, 0)
         links[links < np.sort(links, axis=None)[-min(8 * len(links), links.size)]] = 0
         pull, colours, names = np.sqrt(links), np.arange(len(sizes)), range(len(sizes))
@@ -103,9 +105,9 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_connectivity(model: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw a `CommunityModel`'s community-to-community matrix."""
+    """Draw a `CommunityModel`'s community-to-community matrix, for the 128 largest."""
     ax = _axes(ax)
-    image = ax.imshow(model.connectivity_, cmap="Blues", norm=PowerNorm(0.5, vmin=0))
+    image = ax.imshow(_leading_connectivity(model), cmap="Blues", norm=PowerNorm(0.5, vmin=0))
     ax.figure.colorbar(image, ax=ax, label="mean weight between two nodes")
     ax.set(xlabel="to community", ylabel="from community")
     for axis in (ax.xaxis, ax.yaxis):
@@ -186,6 +188,15 @@ def plot_sources(
     ax.set(xlabel="sample" if times is None else "time", ylabel="source")
     ax.margins(x=0, y=0.02)
     return ax
+
+
+def _leading_connectivity(model: Any) -> Array:
+    return model._connectivity(min(model.n_communities_, MOST_COMMUNITIES)).sum(axis=0)
+
+
+def _edgeless(model: Any) -> list[Any]:
+    degrees = sum(layer.degrees for layer in model._layers())
+    return [model.nodes_[node] for node in np.flatnonzero(degrees == 0)] if model.graph_ else []
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -1,53 +1,43 @@
-"""`CommunityModel` against Leiden, Louvain, spectral clustering, NMF and Mixed-SCORE."""
+"""`CommunityModel` against Leiden, Infomap, Louvain, spectral clustering, NMF and Mixed-SCORE."""
 
 from functools import partial
 from pathlib import Path
 
-import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_mutual_info_score as ami
-from sklearn.preprocessing import MultiLabelBinarizer
 
+from benchmarks import graph_cases as cases
 from benchmarks import graph_peers as peers
 from benchmarks import harness
+from benchmarks.graph_cases import load
 from benchmarks.harness import print_header, print_row, timed
 from tfjd.applications import CommunityModel
-from tfjd.arrays import Array, Flags
-from tfjd.datasets import read_graph
+from tfjd.arrays import Array, Flags, Indices
 from tfjd.datasets.planted import planted_graph
 
 DISJOINT = "polblogs football dolphins email_eu_core cora pubmed lastfm_asia facebook_pages"
 OVERLAPPING = "facebook_ego_348 facebook_ego_414 facebook_ego_1684 blogcatalog"
+LARGE = "pubmed lastfm_asia facebook_pages blogcatalog com_dblp"
+# Each prepares a call from a graph and k. Building a peer's own graph is not timed.
 METHODS = {
-    "tfjd": lambda graph, k: CommunityModel(k).fit_predict(graph),
-    "moments alone": lambda graph, k: CommunityModel(k, refine=False).fit_predict(graph),
-    "regularised spectral": peers.regularised_spectral,
-    "scikit-learn spectral": peers.spectral,
-    "tfjd, k not given": lambda graph, _: CommunityModel().fit_predict(graph),
-    "Leiden": lambda graph, _: peers.leiden(peers.as_igraph(graph)),
-    "Louvain": peers.louvain,
+    "tfjd": lambda graph, k: partial(CommunityModel(k).fit_predict, graph),
+    "moments alone": lambda graph, k: partial(CommunityModel(k, refine=False).fit_predict, graph),
+    "regularised spectral": lambda graph, k: partial(peers.regularised_spectral, graph, k),
+    "scikit-learn spectral": lambda graph, k: partial(peers.spectral, graph, k),
+    "tfjd, k not given": lambda graph, _: partial(CommunityModel().fit_predict, graph),
+    "Leiden": lambda graph, _: partial(peers.leiden, peers.as_igraph(graph)),
+    "Infomap": lambda graph, _: peers.infomap_call(graph),
+    "Louvain": lambda graph, _: partial(peers.louvain, graph),
 }
 
 
-def load(data: Path, name: str, whole: bool = False) -> tuple[csr_array, Flags]:
-    """Return a graph, or its largest component, and which classes each node has."""
-    graph = read_graph(next((data / "graphs" / name).glob("edges*")))
-    lines = (data / "graphs" / name / "labels.txt").read_text().splitlines()
-    classes = {node: labels for node, *labels in map(str.split, lines)}
-    parts = connected_components(graph.adjacency)[1]
-    kept = np.flatnonzero(whole | (parts == np.bincount(parts).argmax()))
-    truth = MultiLabelBinarizer().fit_transform([classes.get(graph.nodes[n], []) for n in kept])
-    return with_small_indices(graph.adjacency[kept][:, kept]), truth > 0
-
-
-def with_small_indices(matrix: csr_array) -> csr_array:
-    indices = (array.astype(np.int32) for array in (matrix.indices, matrix.indptr))
-    return csr_array((matrix.data.astype(float), *indices), shape=matrix.shape)
+def scored(truth: Indices, seconds: float, labels: Indices) -> str:
+    known = truth >= 0
+    return f"{ami(truth[known], labels[known]):.3f} ({1e3 * seconds:,.0f})"
 
 
 def disjoint(data: Path | None) -> None:
@@ -57,11 +47,9 @@ def disjoint(data: Path | None) -> None:
     scores = []
     for name in DISJOINT.split():
         graph, truth = load(data, name)
-        fits = [timed(partial(method, graph, truth.shape[1])) for method in METHODS.values()]
+        fits = [timed(method(graph, truth.shape[1])) for method in METHODS.values()]
         scores.append([ami(truth.argmax(axis=1), labels) for _, labels in fits])
-        print_row(
-            name, *(f"{a:.3f} ({1e3 * s:,.0f})" for a, (s, _) in zip(scores[-1], fits, strict=True))
-        )
+        print_row(name, *(scored(truth.argmax(axis=1), *fit) for fit in fits))
     print_row("mean", *(f"{score:.3f}" for score in np.mean(scores, axis=0)))
 
 
@@ -109,62 +97,86 @@ def mixed() -> None:
         print_row(f"{n:,}", degree, *(membership_error(truth, shares) for shares in found))
 
 
+def speed(data: Path | None) -> None:
+    if not data:
+        return
+    print_header(
+        *("k not given", "edges", "ms", "Leiden ms", "speed-up", "k", "modularity"),
+        *("best level's", "Leiden's"),
+    )
+    ratios = []
+    for name in LARGE.split():
+        peer_graph = peers.as_igraph(graph := cases.unlabelled(data, name))
+        ours, model = timed(partial(CommunityModel().fit, graph))
+        theirs, labels = timed(partial(peers.leiden, peer_graph))
+        ratios.append(theirs / ours)
+        *levels, leiden = (peer_graph.modularity(x.tolist()) for x in (*model.hierarchy_, labels))
+        times = (f"{1e3 * seconds:,.0f}" for seconds in (ours, theirs))
+        figures = model.n_communities_, model.modularity_, max(levels), leiden
+        print_row(name, f"{graph.nnz // 2:,}", *times, ratios[-1], *figures)
+    print_row("geometric mean", "", "", "", harness.geometric_mean(ratios), "", "", "", "")
+
+
 def lfr() -> None:
     """Plot AMI on LFR graphs against the share of each node's edges that leave its community."""
-    names = ["tfjd", "moments alone", "regularised spectral", "tfjd, k not given", "Leiden"]
-    options = {"average_degree": 20, "max_degree": 100, "min_community": 100, "max_community": 400}
-    print_header("share of edges between communities", *names)
-    rows = []
-    for mu in np.arange(0.05, 0.7, 0.075):
-        graph = nx.LFR_benchmark_graph(3000, 2.5, 1.5, mu, **options, seed=1)
-        graph.remove_edges_from(nx.selfloop_edges(graph))
-        truth = np.array([min(graph.nodes[node]["community"]) for node in graph])
-        adjacency = with_small_indices(nx.to_scipy_sparse_array(graph))
-        mixing = float(np.mean(np.not_equal(*truth[np.array(adjacency.nonzero())])))
-        rows.append([mixing, *(ami(truth, METHODS[n](adjacency, len(set(truth)))) for n in names)])
-        print_row(*(f"{value:.3f}" for value in rows[-1]))
+    names = ["tfjd", "tfjd, k not given", "Leiden", "Infomap"]
+    print_header("mixing: AMI (ms)", *names)
+    mixings, rows = (0.3, 0.4, 0.5, 0.6, 0.7, 0.75, 0.8), []
+    for mixing in mixings:
+        graph, truth = cases.lfr(20_000, mixing)
+        fits = [timed(METHODS[name](graph, truth.max() + 1)) for name in names]
+        rows.append([ami(truth, labels) for _, labels in fits])
+        print_row(mixing, *(scored(truth, *fit) for fit in fits))
     ax = Figure((6.5, 3.6), layout="constrained").subplots()
-    ax.plot(np.array(rows)[:, 0], np.array(rows)[:, 1:], "o-", ms=3, label=names)
+    ax.plot(mixings, rows, "o-", ms=3, label=names)
     ax.set(xlabel="share of edges between communities", ylabel="AMI")
     ax.legend(frameon=False)
     harness.save_figure(ax.figure, "lfr")
 
 
 def scale(data: Path | None) -> None:
-    """Leiden gets igraph's default of two iterations, and building its graph is not timed."""
-    print_header(
-        "graph", "k", "s", "peak GB", "AMI", "modularity", "Leiden s", "its AMI", "its modularity"
-    )
-    cases = []
-    for n in (100_000, 1_000_000):
-        truth = np.arange(n) % 10
-        cases.append(
-            (
-                f"planted, {n:,} nodes",
-                planted_graph(np.eye(10)[truth], 20 * np.eye(10) + 1, 20),
-                10,
-                truth,
-            )
-        )
+    print_header("graph", "k", "s", "resident GB", "AMI", "Leiden s", "its AMI")
+    truth = np.arange(1_000_000) % 10
+    planted = planted_graph(np.eye(10)[truth], 20 * np.eye(10) + 1, 20)
+    graphs = [("a million planted nodes", planted, truth, 10)]
     if data:
-        cases.append(
-            ("com_dblp", read_graph(data / "graphs/com_dblp/edges.txt.gz").adjacency, 100, None)
-        )
-    for name, graph, k, truth in cases:
-        seconds, labels = timed(call := partial(CommunityModel(k).fit_predict, graph))
-        peak, peer_graph = harness.peak_bytes(call) / 1e9, peers.as_igraph(graph)
-        theirs, their_labels = timed(partial(peers.leiden, peer_graph, 2))
-        scores = [
-            (
-                "–" if truth is None else f"{ami(truth, found):.3f}",
-                peer_graph.modularity(found.tolist()),
+        graphs.append(("com_dblp", cases.unlabelled(data, "com_dblp"), None, 100))
+    for name, graph, truth, count in graphs:
+        theirs, their_labels = timed(partial(peers.leiden, peers.as_igraph(graph)))
+        for k in ("auto", count):
+            seconds, labels = timed(call := partial(CommunityModel(k).fit_predict, graph))
+            ours, its = (
+                "–" if truth is None else f"{ami(truth, x):.3f}" for x in (labels, their_labels)
             )
-            for found in (labels, their_labels)
-        ]
-        print_row(name, k, seconds, peak, *scores[0], theirs, *scores[1])
+            print_row(name, k, seconds, harness.peak_resident(call) / 1e9, ours, theirs, its)
+
+
+def layers(data: Path | None) -> None:
+    """No method is told k."""
+    print_header("AMI (ms)", "tfjd", "tfjd on the sum", "Leiden on the sum", "leidenalg multiplex")
+    graphs = {kind: cases.planted_layers(kind) for kind in ("opposed", "mostly noise", "partial")}
+    for name, column in (("aucs", "layer"), ("high_school", "hour")) if data else ():
+        graph, truth = cases.real_layers(data, name, column)
+        graphs[name] = list(graph.layers.values()), truth
+    for name, (parts, truth) in graphs.items():
+        total: csr_array = sum(parts[1:], parts[0])
+        calls = [partial(CommunityModel().fit_predict, graph) for graph in (parts, total)]
+        calls.append(partial(peers.leiden, peers.as_igraph(total)))
+        calls.append(partial(peers.multiplex, [peers.as_igraph(part) for part in parts]))
+        print_row(name, *(scored(truth, *timed(call)) for call in calls))
+
+
+def features(data: Path | None) -> None:
+    if not data:
+        return
+    graph, words, truth = cases.cora_words(data)
+    print_header("cora_words: AMI (ms)", "links and words", "links")
+    for k in (7, "auto"):
+        calls = (partial(CommunityModel(k).fit_predict, graph, features=x) for x in (words, None))
+        print_row(f"k = {k}", *(scored(truth, *timed(call)) for call in calls))
 
 
 if __name__ == "__main__":
-    harness.main(
-        __doc__, ["igraph", "networkx", "scikit-learn"], disjoint, overlapping, mixed, lfr, scale
-    )
+    packages = ["igraph", "infomap", "leidenalg", "networkx", "scikit-learn"]
+    tables = disjoint, speed, lfr, scale, layers, features, overlapping, mixed
+    harness.main(__doc__, packages, *tables)

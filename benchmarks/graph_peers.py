@@ -1,8 +1,11 @@
-"""The methods that the community benchmark compares with. Each takes an adjacency matrix and k."""
+"""The methods that the community benchmark compares with."""
 
 import random
+from collections.abc import Callable
 
 import igraph
+import infomap
+import leidenalg
 import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array, triu
@@ -14,16 +17,46 @@ from tfjd.arrays import Array, Indices
 
 
 def as_igraph(adjacency: csr_array) -> igraph.Graph:
-    return igraph.Graph(adjacency.shape[0], np.transpose(triu(adjacency).nonzero()))
+    edges = triu(adjacency)
+    graph = igraph.Graph(adjacency.shape[0], np.transpose(edges.coords))
+    if (edges.data != 1).any():
+        graph.es["weight"] = edges.data
+    return graph
 
 
-def leiden(graph: igraph.Graph, n_iterations: int = -1) -> Indices:
-    """Maximise modularity, by default until nothing improves. It is never told k."""
+def leiden(graph: igraph.Graph) -> Indices:
+    """Maximise modularity, with igraph's default of two iterations."""
     random.seed(0)
-    return np.array(graph.community_leiden("modularity", n_iterations=n_iterations).membership)
+    return np.array(graph.community_leiden("modularity", _weights(graph)).membership)
 
 
-def louvain(adjacency: csr_array, _: int) -> Indices:
+def multiplex(layers: list[igraph.Graph]) -> Indices:
+    """Maximise the sum of the layers' modularities, with leidenalg's default of two iterations."""
+    kind, optimiser = leidenalg.ModularityVertexPartition, leidenalg.Optimiser()
+    partitions = [kind(layer, weights=_weights(layer)) for layer in layers]
+    optimiser.set_rng_seed(0)
+    optimiser.optimise_partition_multiplex(partitions)
+    return np.array(partitions[0].membership)
+
+
+def _weights(graph: igraph.Graph) -> str | None:
+    return "weight" if graph.is_weighted() else None
+
+
+def infomap_call(adjacency: csr_array) -> Callable[[], Indices]:
+    """Prepare one trial of two-level Infomap."""
+    search = infomap.Infomap("--two-level --silent --seed 1")
+    search.add_links(np.transpose(triu(adjacency).coords).tolist())
+
+    def call() -> Indices:
+        search.run()
+        modules = search.get_modules()
+        return np.array([modules.get(node, 0) for node in range(adjacency.shape[0])])
+
+    return call
+
+
+def louvain(adjacency: csr_array) -> Indices:
     labels = np.zeros(adjacency.shape[0], int)
     for number, nodes in enumerate(nx.community.louvain_communities(nx.Graph(adjacency), seed=0)):
         labels[list(nodes)] = number

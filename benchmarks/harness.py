@@ -2,7 +2,10 @@
 
 import argparse
 import inspect
+import pickle
 import platform
+import subprocess
+import sys
 import time
 import tracemalloc
 import warnings
@@ -63,6 +66,17 @@ def peak_bytes(call: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def peak_resident(call: Callable[[], object]) -> int:
+    """Return the peak resident bytes of a fresh Linux process that loads a call and makes it."""
+    program = (
+        "import pickle, sys; pickle.load(sys.stdin.buffer)(); "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    return 1024 * int(
+        subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(call))
+    )
 
 
 def geometric_mean(values: Iterable[float]) -> float:

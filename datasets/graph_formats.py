@@ -18,6 +18,7 @@ class Edges(NamedTuple):
     targets: Any
     weights: Any
     directed: bool
+    layers: tuple[Any, list[str]] | None = None  # The number of each edge's, and their names.
 
 
 Record = dict[str, str]

@@ -1,7 +1,7 @@
 """Graphs, from edge lists and from the formats of graph tools."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -29,20 +29,37 @@ TARGETS = (
     "destination",
 )
 WEIGHTS = ("weight", "weights", "value", "count", "strength")
+NEGATIVE = (
+    "Communities need weights that say how close two nodes are. For correlations or signed ties, "
+    "set the negative ones to zero, or take absolute values if opposites belong together."
+)
 
 
 @dataclass(frozen=True, repr=False)
 class Graph:
-    """Named nodes and their weighted adjacency matrix, which `CommunityModel` takes as it is."""
+    """Named nodes and their weighted adjacency matrix, which `CommunityModel` takes as it is.
+
+    If it has `layers`, `adjacency` is their sum.
+    """
 
     nodes: list[str]
     adjacency: csr_array
     directed: bool
+    layers: dict[str, csr_array] = field(default_factory=dict)
 
     @property
     def n_edges(self) -> int:
         """The number of distinct edges."""
         return int((self.adjacency if self.directed else triu(self.adjacency)).nnz)
+
+    def _with_nodes(self, nodes: list[str]) -> "Graph":
+        """Return the graph on `nodes`, which are its own and then some with no edges."""
+        matrices = [matrix.copy() for matrix in (self.adjacency, *self.layers.values())]
+        for matrix in matrices:
+            matrix.resize(len(nodes), len(nodes))
+        return Graph(
+            nodes, matrices[0], self.directed, dict(zip(self.layers, matrices[1:], strict=True))
+        )
 
     def to_networkx(self) -> Any:
         import networkx as nx
@@ -60,17 +77,20 @@ def read_graph(
     *,
     directed: bool | None = None,
     weight: str | None = None,
+    layer: str | None = None,
     **dialect: Unpack[Dialect],
 ) -> Graph:
     """Read an edge list, or a GML, GraphML, Pajek or Matrix Market file.
 
     `directed` overrides the file; an edge list is undirected by default. `weight` names the column
     or attribute of the weights, or is "none". Repeated edges add up, but an undirected edge that is
-    listed once in each direction is one edge.
+    listed once in each direction is one edge. `layer` names the column of the edges' layers.
     """
     directed = None if directed is None else checks.flag(directed, "directed")
     with reading(source, dialect) as file:
-        edges = _edges(file, (weight,) if weight else WEIGHTS, weight)
+        edges = _edges(file, (weight,) if weight else WEIGHTS, weight, layer)
+        if layer and edges.layers is None:
+            raise ValueError("--layer needs a table with one edge a row.")
         if not len(edges.sources):
             raise ValueError("it has no edges.")
         weights = np.asarray(edges.weights, float)
@@ -79,10 +99,22 @@ def read_graph(
             raise ValueError(
                 f"the edge {'–'.join(ends)} has weight {weights[wrong[0]]:g}, but weights cannot "
                 "be negative, NaN or infinite. Pass --weight none to ignore them."
+                + f" {NEGATIVE}"
+                * bool(weights[wrong[0]] < 0)
             )
-    adjacency = csr_array((weights, (edges.sources, edges.targets)), shape=(len(edges.nodes),) * 2)
     directed = edges.directed if directed is None else directed
-    return Graph(edges.nodes, adjacency if directed else undirected(adjacency), directed)
+    sources, targets = np.asarray(edges.sources), np.asarray(edges.targets)
+
+    def adjacency(rows: Any) -> csr_array:
+        listed = csr_array((weights[rows], (sources[rows], targets[rows])), (len(edges.nodes),) * 2)
+        return listed if directed else undirected(listed)
+
+    if edges.layers is None:
+        return Graph(edges.nodes, adjacency(slice(None)), directed)
+    codes, names = edges.layers
+    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    first, *others = layers = [*map(adjacency, parts)]
+    return Graph(edges.nodes, sum(others, first), directed, dict(zip(names, layers, strict=True)))
 
 
 def undirected(listed: csr_array) -> csr_array:
@@ -90,9 +122,11 @@ def undirected(listed: csr_array) -> csr_array:
     return csr_array(listed + listed.T.multiply(listed != listed.T))
 
 
-def _edges(file: File, weight_names: tuple[str, ...], weight: str | None) -> Edges:
+def _edges(
+    file: File, weight_names: tuple[str, ...], weight: str | None, layer: str | None
+) -> Edges:
     if is_structured(file):
-        return _from_table(read_table(file), file, weight)
+        return _from_table(read_table(file), file, weight, layer)
     declared = re.match(rb"<\?xml[^>]*encoding=.(?!utf)([\w-]+)", file.content, re.IGNORECASE)
     if declared and not file.dialect.get("encoding"):
         file = replace(file, dialect={**file.dialect, "encoding": declared[1].decode()})
@@ -108,7 +142,7 @@ def _edges(file: File, weight_names: tuple[str, ...], weight: str | None) -> Edg
     text = file.text
     if re.search(r" \{('.*)?\}$", top, re.MULTILINE):  # networkx writes attributes as a dict.
         text = re.sub(r" \{.*\}$", _weight_in_dict, text, flags=re.MULTILINE)
-    return _from_table(read_table(file, text=text), file, weight)
+    return _from_table(read_table(file, text=text), file, weight, layer)
 
 
 def _weight_in_dict(attributes: re.Match[str]) -> str:
@@ -127,12 +161,13 @@ def _from_matrix(matrix: Any, weight: str | None) -> Edges:
     return Edges(names, matrix.row, matrix.col + n_rows, weights, False)
 
 
-def _from_table(table: Table, file: File, weight: str | None) -> Edges:
+def _from_table(table: Table, file: File, weight: str | None, layer: str | None) -> Edges:
     if len(table.columns) < 2:
         raise ValueError("an edge list needs two columns. If it has them, name the --separator.")
     table = table.with_header(lambda t: _has_header(t, file), file)
     ends = [table.find(SOURCES), table.find(TARGETS)]
-    taken = [*ends, table.find(WEIGHTS)]
+    kinds = table.choose(layer, "--layer") if layer else None
+    taken = [*ends, table.find(WEIGHTS), kinds]
     free = [index for index, name in enumerate(table.names) if name and index not in taken]
     if len(free) < ends.count(None):
         raise ValueError(f"it needs a source and a target, but has {', '.join(table.names)}.")
@@ -143,7 +178,7 @@ def _from_table(table: Table, file: File, weight: str | None) -> Edges:
         (numbers.setdefault(n, len(numbers)) for pair in pairs for n in pair), np.int64
     )
 
-    others = [index for index in range(len(table.columns)) if index not in (first, second)]
+    others = [index for index in range(len(table.columns)) if index not in (first, second, kinds)]
     if weight:
         column = None if weight == "none" else table.choose(weight, "--weight")
     else:
@@ -157,7 +192,8 @@ def _from_table(table: Table, file: File, weight: str | None) -> Edges:
     weights = np.ones(len(table.lines))
     if column is not None:
         weights = np.where(np.equal(table.columns[column], ""), 1, table.numbers(column))
-    return Edges(list(numbers), places[::2], places[1::2], weights, False)
+    layers = None if kinds is None else table.levels(kinds)
+    return Edges(list(numbers), places[::2], places[1::2], weights, False, layers)
 
 
 def _has_header(table: Table, file: File) -> bool:

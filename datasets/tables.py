@@ -7,7 +7,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from tfjd.arrays import Array
+import numpy as np
+
+from tfjd.arrays import Array, Indices
 from tfjd.boundary import limits
 from tfjd.datasets.delimited import COMMENT, SEPARATORS, Row, split_rows, usual_width
 from tfjd.datasets.files import File, note
@@ -78,6 +80,17 @@ class Table:
             line = self.lines[self.columns[index].index("")]
             raise ValueError(f"line {line} has nothing in column {self.names[index]}.")
         return self.columns[index]
+
+    def levels(self, index: int) -> tuple[Indices, list[str]]:
+        """Number a column's distinct values: by size if they are numbers, or else as they come."""
+        cells = self.filled(index)
+        if all(map(is_number, set(cells))):
+            _, firsts, codes = np.unique(
+                self.numbers(index), return_index=True, return_inverse=True
+            )
+            return codes, [cells[first] for first in firsts]
+        levels: dict[str, int] = {}
+        return np.array([levels.setdefault(cell, len(levels)) for cell in cells]), list(levels)
 
 
 def key(name: str) -> str:

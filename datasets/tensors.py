@@ -11,7 +11,6 @@ from tfjd.arrays import Indices
 from tfjd.boundary import checks, limits
 from tfjd.datasets.binary import read_binary
 from tfjd.datasets.files import Dialect, Location, note, reading
-from tfjd.datasets.numbers import is_number
 from tfjd.datasets.tables import Table, read_table
 
 VALUES = ("value", "values", "count", "weight", "intensity")
@@ -66,7 +65,7 @@ def _from_table(table: Table, key: str | None, absent: str | None, is_tns: bool)
     values = table.numbers(column)
     others = [index for index, name in enumerate(table.names) if index != column and name]
     indices, labels = zip(
-        *((_positions if is_tns else _levels)(table, i) for i in others), strict=True
+        *((_positions if is_tns else Table.levels)(table, i) for i in others), strict=True
     )
     shape = tuple(int(index.max()) + 1 for index in indices)
     modes = [table.names[index] for index in others] if table.header else _numbered(len(shape))
@@ -97,16 +96,6 @@ def _positions(table: Table, index: int) -> tuple[Indices, None]:
         )
     limits.check_side(int(numbers.max()), "indices in one mode")
     return numbers.astype(np.int64) - 1, None
-
-
-def _levels(table: Table, index: int) -> tuple[Indices, list[str]]:
-    """Number a column's distinct values: by size if they are numbers, or else as they come."""
-    cells = table.filled(index)
-    if all(map(is_number, set(cells))):
-        _, firsts, codes = np.unique(table.numbers(index), return_index=True, return_inverse=True)
-        return codes, [cells[first] for first in firsts]
-    levels: dict[str, int] = {}
-    return np.array([levels.setdefault(cell, len(levels)) for cell in cells]), list(levels)
 
 
 def _numbered(order: int) -> list[str]:

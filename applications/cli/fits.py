@@ -60,12 +60,23 @@ def topics(
 
 
 def communities(
-    graph: Graph, source: str, stage: Stage, options: Options, overlap: bool = False
+    graph: Graph,
+    source: str,
+    stage: Stage,
+    options: Options,
+    overlap: bool = False,
+    features: Path | None = None,
 ) -> Result:
     from tfjd.applications.reports.communities import communities_result
 
+    matrix = None
+    if features:
+        from tfjd.datasets.features import read_features
+
+        nodes, matrix = read_features(features, graph.nodes)
+        graph = graph._with_nodes(nodes)
     stage("Fitting communities")
-    model = applications.CommunityModel(**options).fit(graph)
+    model = applications.CommunityModel(**options).fit(graph, features=matrix)
     return communities_result(model, graph, overlap, source)
 
 

@@ -60,3 +60,7 @@ def dialect(
     if decimal not in (None, ".", ","):
         raise ValueError(f'--decimal must be "." or ",", but is {decimal!r}.')
     return {"encoding": encoding, "separator": separator, "decimal": decimal, "header": header}
+
+
+def name(file: str) -> str:
+    return "standard input" if file == "-" else Path(file).resolve().name

@@ -4,13 +4,22 @@ The weight from i to j has mean d_i d_j ω[c_i, c_j] / Σd, so ω is how much mo
 linked than their degrees alone would have them.
 """
 
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import iadd
+
 import numpy as np
 
+from tfjd.applications.communities.groups import label_cost
 from tfjd.applications.communities.network import Network
-from tfjd.arrays import Array
+from tfjd.arrays import Array, Indices
 from tfjd.linalg.sparse_rows import SparseRows
 from tfjd.runtime.threads import matmul
 
+Evidence = Callable[[Array], Array]
+
+# How firmly a node starts in its nearest community: all but wholly, unless there is a near tie.
+FIRMNESS = 200.0
 # Real graphs keep trading a few border nodes for ever, to no gain.
 MOST_PASSES = 12
 SETTLED = 1e-3
@@ -20,26 +29,56 @@ STEP = 0.5
 PARTS = 0.05
 
 
-def refine(network: Network, beliefs: Array, cohesive: bool) -> Array:
-    """Return each node's probability of each community.
+def firm(cosines: Array) -> Array:
+    return softmax_rows(FIRMNESS * cosines)
+
+
+def refine(
+    layers: Sequence[Network], start: Array, cohesive: bool, other: Evidence | None = None
+) -> Array:
+    """Return each node's probability of each community. Each layer has an ω of its own.
 
     A `cohesive` model has one ω for all pairs of different communities. That keeps it from
-    turning communities into cores and peripheries.
+    turning communities into cores and peripheries. `other` gives evidence beside the edges'. With
+    none, the likeliest labels are never less likely than the start's.
     """
+    beliefs = start
     for _ in range(MOST_PASSES):
-        near = network.outgoing.times(beliefs)
-        links = matmul(beliefs.T, near).astype(np.float64)
-        affinity = _affinity(links, cohesive)
-        evidence = _evidence(network.outgoing, near, affinity, links.sum(axis=0))
-        if network.directed:
-            near = network.incoming.times(beliefs)
-            evidence += _evidence(network.incoming, near, affinity.T, links.sum(axis=1))
+        evidence = reduce(iadd, (_layer_evidence(layer, beliefs, cohesive) for layer in layers))
         evidence += np.log(np.ones(len(beliefs), np.float32) @ beliefs + 1e-3)
+        if other:
+            evidence += other(beliefs)
         step = STEP * (softmax_rows(evidence) - beliefs)
         beliefs = beliefs + step
         if np.abs(step).sum() < SETTLED * len(beliefs):
             break
-    return beliefs + step
+    beliefs = beliefs + step
+    if other:
+        return beliefs
+    before, after = (log_likelihood(layers, b.argmax(axis=1), cohesive) for b in (start, beliefs))
+    return beliefs if after >= before else start
+
+
+def log_likelihood(layers: Sequence[Network], labels: Indices, cohesive: bool = False) -> float:
+    """Return the log likelihood of the edges, over that under a single community."""
+    total = 0.0
+    for layer in layers:
+        k, weights = int(labels.max()) + 1, layer.weights
+        pairs = np.repeat(labels * k, np.diff(weights.indptr)) + labels[weights.indices]
+        links = np.bincount(pairs, weights.data, k * k).reshape(k, k)
+        total += (links * np.log(_affinity(links, cohesive))).sum() / (1 if layer.directed else 2)
+    return float(total)
+
+
+def saving(layers: Sequence[Network], labels: Indices) -> float:
+    """Return the nats by which a few communities, with any ω, shorten the graph's description."""
+    sizes = np.bincount(labels)
+    k = np.count_nonzero(sizes)
+    cost = label_cost(sizes[sizes > 0])
+    for layer in layers:
+        n_free = (k - 1) ** 2 if layer.directed else k * (k - 1) / 2
+        cost += n_free / 2 * np.log1p(layer.weights.sum() / k**2)
+    return log_likelihood(layers, labels) - cost
 
 
 def join_parts(network: Network, beliefs: Array) -> Array:
@@ -60,17 +99,6 @@ def join_parts(network: Network, beliefs: Array) -> Array:
     return joined / joined.sum(axis=1, keepdims=True)
 
 
-def links_between(network: Network, labels: Array, k: int) -> Array:
-    """Return the total weight from each community to each other."""
-    members = np.eye(k, dtype=np.float32)[labels]
-    return matmul(members.T.astype(np.float64), network.outgoing.times(members).astype(np.float64))
-
-
-def information(links: Array) -> float:
-    """Return the model's log likelihood for each edge, over that of a single community."""
-    return float((links * np.log(_affinity(links, False))).sum() / links.sum())
-
-
 def softmax_rows(scores: Array) -> Array:
     shares = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -60))
     return shares / (shares @ np.ones(shares.shape[1], shares.dtype))[:, None]
@@ -83,6 +111,17 @@ def _affinity(links: Array, cohesive: bool) -> Array:
         apart = ~np.eye(len(links), dtype=bool)
         affinity[apart] = (links[apart].sum() + 1) / (expected[apart].sum() + 1)
     return affinity
+
+
+def _layer_evidence(layer: Network, beliefs: Array, cohesive: bool) -> Array:
+    near = layer.outgoing.times(beliefs)
+    links = matmul(beliefs.T, near).astype(np.float64)
+    affinity = _affinity(links, cohesive)
+    evidence = _evidence(layer.outgoing, near, affinity, links.sum(axis=0))
+    if layer.directed:
+        near = layer.incoming.times(beliefs)
+        evidence += _evidence(layer.incoming, near, affinity.T, links.sum(axis=1))
+    return evidence
 
 
 def _evidence(rows: SparseRows, near: Array, affinity: Array, volumes: Array) -> Array:

@@ -21,6 +21,8 @@ LEAST_SPARE = 6
 ROOM = 32
 # The widths tried in turn when the number of communities is not given.
 AUTO_WIDTHS = (16, 48, 128)
+# Up to this many groups, LAPACK's eigensolver is the faster.
+MOST_DENSE = 160
 # Smoothing ends after this many passes, or when the wanted directions hold this share of energy.
 SMOOTHING_PASSES = 20
 CONCENTRATED = 0.95
@@ -40,34 +42,49 @@ class Spectrum(NamedTuple):
 
 def spectrum(network: Network, n_communities: int | None, rng: np.random.Generator) -> Spectrum:
     """Widen the eigenproblem until it reaches the noise, or has all the room that helps."""
-    k = n_communities
+    k, rows = n_communities, network.outgoing
     widths = AUTO_WIDTHS if k is None else (k + LEAST_SPARE, 2 * k + ROOM)
     for width in widths:
-        found = _filtered_eigenpairs(network.outgoing, min(width, len(network)), rng)
+        values, vectors = _filtered_eigenpairs(
+            rows, regulariser(rows), min(width, len(network)), rng
+        )
+        found = Spectrum(values, vectors, int((values > noise_level(rows)).sum()))
         if found.n_real <= width - LEAST_SPARE // 2 or width >= len(network):
             break
     return found
 
 
-def cohesive_points(network: Network, found: Spectrum, k: int) -> Array:
+def group_spectrum(rows: SparseRows, sizes: Array, k: int, rng: np.random.Generator) -> Spectrum:
+    """As `spectrum`, among the vectors that are the same throughout each group of nodes."""
+    spare = max(rows.sums.sum() / sizes.sum() - 1, 1) * sizes
+    scales = ((rows.sums + spare) ** -0.5).astype(np.float32)[:, None]
+    width = min(k + LEAST_SPARE, len(sizes))
+    if len(sizes) > MOST_DENSE:
+        return Spectrum(*_filtered_eigenpairs(rows, scales, width, rng), width)
+    values, vectors = np.linalg.eigh(scales * rows.matrix.toarray() * scales.T)
+    return Spectrum(values[::-1][:width], vectors[:, ::-1][:, :width], width)
+
+
+def cohesive_points(rows: SparseRows, found: Spectrum, k: int, sizes: Array | None = None) -> Array:
     """Return unit rows in k dimensions, in which tightly linked nodes lie close together.
 
     Averaging each point with its neighbours', and putting it back on the sphere, lets large
     communities win over little groups, because every node then counts the same.
     """
     kept = max(k, found.n_real)
-    points = unit_rows(
-        found.vectors[:, :kept] * np.maximum(found.values[:kept], 1e-2 * found.values[0]) ** 2
-    )
-    for _ in range(SMOOTHING_PASSES):
-        energies, axes = np.linalg.eigh(matmul(points.T, points))
+    strengths = np.maximum(found.values[:kept], 1e-2 * abs(found.values[0]))
+    points = unit_rows(found.vectors[:, :kept] * strengths**2)
+    # Making the groups has done most of the averaging.
+    for _ in range(SMOOTHING_PASSES if sizes is None else 1):
+        counted = points if sizes is None else points * sizes[:, None]
+        energies, axes = np.linalg.eigh(matmul(counted.T, points))
         if energies[-k:].sum() > CONCENTRATED * energies.sum():
             break
-        points = _smoothed(network.outgoing, points)
+        points = smoothed(rows, points)
     return unit_rows(matmul(points, axes[:, -k:]))
 
 
-def _smoothed(rows: SparseRows, points: Array) -> Array:
+def smoothed(rows: SparseRows, points: Array) -> Array:
     return rows.times(points, lambda near, part: unit_rows(unit_rows(near) + points[part]))
 
 
@@ -118,9 +135,10 @@ def unit_rows(points: Array) -> Array:
     return points / (np.sqrt(np.einsum("ij,ij->i", points, points))[:, None] + np.float32(1e-30))
 
 
-def _filtered_eigenpairs(rows: SparseRows, width: int, rng: np.random.Generator) -> Spectrum:
+def _filtered_eigenpairs(
+    rows: SparseRows, scales: Array, width: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Block iteration that damps all eigenvalues below the block's lowest, negative ones too."""
-    scales = regulariser(rows)
 
     def times(block: Array) -> Array:
         return rows.times(scales * block, lambda product, part: scales[part] * product)
@@ -134,7 +152,7 @@ def _filtered_eigenpairs(rows: SparseRows, width: int, rng: np.random.Generator)
     block = rng.standard_normal((len(scales), width), np.float32)
     # The mean of D / (D + τ) over a node's edges bounds the spectrum closely enough.
     reach = np.sqrt((rows.times(scales**2)[:, 0] * scales[:, 0] ** 2 * rows.sums).max())
-    bottom, cut = -min(float(reach), 1.0), 0.0
+    bottom, cut = -float(np.clip(reach, 1e-3, 1.0)), 0.0
     image = times(block)
     for _ in range(ROUNDS):
         centre, radius = (cut + bottom) / 2, (cut - bottom) / 2
@@ -146,4 +164,4 @@ def _filtered_eigenpairs(rows: SparseRows, width: int, rng: np.random.Generator)
         values, rotation = np.linalg.eigh(matmul(block.T, image))
         block, image = matmul(block, rotation[:, ::-1]), matmul(image, rotation[:, ::-1])
         cut = max(float(values[0]), 0.0)
-    return Spectrum(values[::-1], block, int((values > noise_level(rows)).sum()))
+    return values[::-1], block

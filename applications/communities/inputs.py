@@ -62,14 +62,18 @@ def edge_weight(u: Hashable, v: Hashable, attributes: Mapping[Any, Any], weight:
 
 def checked_number(u: Hashable, v: Hashable, value: Any) -> float:
     try:
-        if 0 <= (number := float(value)) < np.inf:
-            return number
+        number = float(value)
     except (TypeError, ValueError):
-        pass
-    raise ValueError(
-        f"The edge {u!r}–{v!r} has weight {value!r}, but weights must be numbers, and not "
-        "negative, NaN or infinite. Remove such edges, or pass weight=None to ignore all weights."
+        number = np.nan
+    if 0 <= number < np.inf:
+        return number
+    remedy = (
+        f"which is negative. {graphs.NEGATIVE}"
+        if number < 0
+        else "but weights must be finite numbers. Remove such edges, or pass weight=None to ignore "
+        "all weights."
     )
+    raise ValueError(f"The edge {u!r}–{v!r} has weight {value!r}, {remedy}")
 
 
 def _from_networkx(graph: Any, weight: Weight) -> Links:

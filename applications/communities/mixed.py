@@ -1,89 +1,145 @@
-"""Mixed memberships, from the 3-star moments (Anandkumar, Ge, Hsu and Kakade).
+"""Mixed memberships: from the 3-star moments, or from a node's links to each community's members.
 
 In the degree-corrected mixed-membership model the weight from i to j has mean θ_i θ_j π_iᵀ B π_j.
 So node i draws its neighbours from a mixture of k profiles F = diag(θ) Π B, as a document draws its
-words from topics, and the moments of three neighbours are those of latent Dirichlet allocation.
+words from topics, and the moments of three neighbours are those of latent Dirichlet allocation
+(Anandkumar, Ge, Hsu and Kakade).
 """
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, hstack
 
 from tfjd.applications.admixture import em
-from tfjd.applications.admixture.corpus import Corpus, Step, Sums, cut
+from tfjd.applications.admixture.corpus import Corpus, Step, Sums, as_counts, cut
 from tfjd.applications.admixture.moments import Moments, moment_topics
-from tfjd.applications.communities.network import Network
+from tfjd.applications.communities.memberships import Memberships
+from tfjd.applications.communities.network import Network, membership_matrix
 from tfjd.arrays import TINY, Array, Flags, Indices
 from tfjd.linalg.sparse_rows import SparseRows
 from tfjd.runtime.threads import map_parts, matmul, split
 
-# The moments' profiles are used if they put this share of the nodes where the partition has them.
-# Otherwise the model does not hold, and a community's profile is just its members.
+# Profiles are used if they put this share of the nodes where the partition has them.
 AGREEMENT = 0.8
-# The concentration of the memberships' prior in that case, and its least in any case.
+# The concentration of the memberships' prior without the moments, and its least with them.
 CONCENTRATION = (1.0, 0.1)
 # Every profile has this share of the plain degrees, so that no neighbour is ruled out.
 BACKGROUND = 0.02
-# A node also belongs to each community in which it has this share of its largest membership,
-OVERLAP = 1 / 3
-# and to each that it is linked to about as densely as that community's members are.
-AS_DENSE = 0.9
+# Profiles take nodes × k of memory, and their moments k³ of time for each node.
+MOST_PROFILES, MOST_ENTRIES = 64, 2e7
 
 
 class Profiles(NamedTuple):
-    """Whom each community links to, as columns that sum to one, and how to read mixtures of them.
+    """Whom the `communities` link to, as columns that sum to one; the others link to their members.
 
-    A node's share of edges in each profile, times `scales`, is in proportion to its memberships.
+    `columns` has a row for each node, or for each node in each layer. A node's share of edges in
+    each profile, times `scales`, is in proportion to its memberships.
     """
 
     columns: Array
+    communities: Indices
     prior: Array
     scales: Array
 
-    def memberships(self, edges: csr_array) -> Array:
-        chunks = cut(edges, len(split(edges.shape[0], 1e3 * edges.nnz)))
-        counts = np.vstack(map_parts(lambda c: em.infer(c, self.columns, self.prior), chunks))
-        shares = (counts + self.prior) * self.scales
-        return shares / shares.sum(axis=1, keepdims=True)
+    def memberships(
+        self, edges: Sequence[csr_array], labels: Indices, placed: Flags
+    ) -> Memberships:
+        """Read edges to the fitted nodes: one matrix, or one for each layer of the `columns`."""
+        k, m = len(self.prior), len(self.communities)
+        columns = self.columns.reshape(len(self.columns) // len(labels), len(labels), m)
+        is_member = placed & ~columns.any(axis=(0, 2))
+        members = diags_array(is_member.astype(float)) @ membership_matrix(labels, k)
+        counts = sum(edges[1:], edges[0]) @ members
+        if m:
+            columns = self.columns if len(edges) > 1 else columns.sum(axis=0)
+            known = columns.any(axis=1)
+            found = _shared_out(
+                as_counts(hstack(edges, "csr")[:, known]),
+                columns[known],
+                self.prior[self.communities],
+            )
+            counts = counts + csr_array(found) @ membership_matrix(self.communities, k)
+        return Memberships.of(counts @ diags_array(self.scales), self.prior * self.scales)
+
+    def of_fitted(
+        self, layers: Sequence[Network], total: Network, labels: Indices, placed: Flags
+    ) -> Memberships:
+        sources = layers if len(self.columns) > len(labels) else [total]
+        return self.memberships([network.undirected.weights for network in sources], labels, placed)
 
 
 def fit_profiles(
-    network: Network, beliefs: Array, rng: np.random.Generator
-) -> tuple[Profiles, Array]:
-    """Return profiles for the communities of an undirected graph, and the nodes' memberships."""
-    rows, k = network.outgoing, beliefs.shape[1]
-    shares = beliefs.mean(axis=0, dtype=np.float64) + 1e-6
-    neighbours = rows.times(beliefs)
-    columns, concentration = moment_topics(
-        Moments.of(_Stars(rows), float(rows.sums.mean())), k, None, rng, neighbours
-    )
+    layers: Sequence[Network], total: Network, labels: Indices, placed: Flags, seed: int
+) -> Profiles:
+    """Return the first kind of profile that agrees with the labels, or else the nearest to it."""
+    linked = placed & (total.degrees > 0)
+    best, most = None, -1.0
+    for profiles in _candidates(layers, total, labels, linked, np.random.default_rng(seed)):
+        found = profiles.of_fitted(layers, total, labels, placed).largest()
+        if (agreement := np.mean(found[linked] == labels[linked])) >= AGREEMENT:
+            return profiles
+        best, most = (profiles, agreement) if agreement > most else (best, most)
+    assert best
+    return best
+
+
+def _candidates(
+    layers: Sequence[Network],
+    total: Network,
+    labels: Indices,
+    linked: Flags,
+    rng: np.random.Generator,
+) -> Iterator[Profiles]:
+    n, k = len(labels), labels.max() + 1
+    shares, ones = np.bincount(labels) / n, np.ones(k)
+    kept = linked & total.undirected.open_communities(labels)[labels]
+    communities, own = np.unique(labels[kept], return_inverse=True)
+    m = len(communities)
+    is_affordable = 1 < m <= MOST_PROFILES and n * m * len(layers) <= MOST_ENTRIES
+
+    def for_all(columns: Array) -> Array:
+        padded = np.zeros((n, m), np.float32)
+        padded[kept] = columns
+        return padded
+
+    if is_affordable:
+        rows, scales = total.undirected.within(kept).outgoing, ones.copy()
+        columns, concentration = _star_profiles(rows, own, rng)
+        scales[communities] = _scales(rows, columns)
+        yield Profiles(for_all(columns), communities, concentration * shares, scales)
+    prior = CONCENTRATION[0] * shares
+    yield Profiles(np.empty((n, 0), np.float32), communities[:0], prior, ones)
+    if is_affordable:  # Communities that link to others than themselves, in some layer at least.
+        parts = [layer.undirected.within(kept) for layer in layers]
+        columns = np.vstack([for_all(_block_profiles(part, own, m)) for part in parts])
+        yield Profiles(_with_background(columns, columns.sum(axis=1)), communities, prior, ones)
+
+
+def _star_profiles(
+    rows: SparseRows, labels: Indices, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Return the moments' profiles in the order of the labels, and the concentration."""
+    k = labels.max() + 1
+    neighbours = rows.times(np.eye(k, dtype=np.float32)[labels])
+    moments = Moments.of(_Stars(rows), float(rows.sums.mean()))
+    columns, concentration = moment_topics(moments, k, None, rng, neighbours)
     columns = _with_background(columns, rows.sums)
     excess = columns - columns.mean(axis=1, keepdims=True)
-    columns = columns[
-        :, linear_sum_assignment(matmul(_centred(neighbours).T, excess), maximize=True)[1]
-    ]
-    prior = max(concentration, CONCENTRATION[1]) * shares
-    profiles = Profiles(columns, prior, _scales(rows, columns))
-    memberships = profiles.memberships(network.weights)
-    if np.mean(memberships.argmax(axis=1) == beliefs.argmax(axis=1)) >= AGREEMENT:
-        return profiles, memberships
-    members = _with_background(beliefs * rows.sums[:, None], rows.sums)
-    profiles = Profiles(members, CONCENTRATION[0] * shares, np.ones(k))
-    return profiles, profiles.memberships(network.weights)
+    order = linear_sum_assignment(matmul(_centred(neighbours).T, excess), maximize=True)[1]
+    return columns[:, order], max(concentration, CONCENTRATION[1])
 
 
-def overlaps(network: Network, labels: Indices, memberships: Array) -> Flags:
-    """Flag each community that a node of an undirected graph belongs to."""
-    own = np.eye(memberships.shape[1], dtype=np.float32)[labels]
-    sizes, near = np.maximum(own.sum(axis=0), 1), network.outgoing.times(own)
-    inside = np.einsum("ij,ij->j", near, own) / np.maximum(sizes - 1, 1)
-    # Members with no links among them set no standard, so it is an edge to each.
-    usual = np.where(inside > 0, inside, sizes * network.weights.data.mean())
-    is_cohesive = usual > near.mean(axis=0)
-    is_large = memberships >= OVERLAP * memberships.max(axis=1, keepdims=True)
-    return is_large | (is_cohesive & (near >= AS_DENSE * usual))
+def _block_profiles(network: Network, labels: Indices, k: int) -> Array:
+    links = network.links_between(labels, k).toarray()
+    return network.degrees[:, None] * (links / (links.sum(axis=1, keepdims=True) + 1e-30))[labels]
+
+
+def _shared_out(edges: csr_array, columns: Array, prior: Array) -> Array:
+    chunks = cut(edges, len(split(edges.shape[0], 1e3 * edges.nnz)))
+    return np.vstack(map_parts(lambda chunk: em.infer(chunk, columns, prior), chunks))
 
 
 def _with_background(columns: Array, degrees: Array) -> Array:

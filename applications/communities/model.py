@@ -1,42 +1,54 @@
 """The community model, and a function in the style of networkx's."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.admixture.corpus import as_counts
-from tfjd.applications.communities.block_model import links_between
+from tfjd.applications.communities import features as node_features
+from tfjd.applications.communities.confidence import label_confidence
+from tfjd.applications.communities.graphs import checked_graph, summed
+from tfjd.applications.communities.hierarchy import nested_levels
 from tfjd.applications.communities.inputs import checked_weight
-from tfjd.applications.communities.mixed import Profiles, fit_profiles, overlaps
-from tfjd.applications.communities.network import checked_network
+from tfjd.applications.communities.layers import information, layered_partition
+from tfjd.applications.communities.memberships import Memberships, check_table, overlaps
+from tfjd.applications.communities.mixed import Profiles, fit_profiles
+from tfjd.applications.communities.network import Network, membership_matrix, modularity
 from tfjd.applications.communities.newcomers import edges_to
-from tfjd.applications.communities.partition import find_partition
+from tfjd.applications.communities.outcome import Request, by_size
 from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import Array, Flags, Indices, Seed
-from tfjd.boundary import checks, limits
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
 from tfjd.runtime.isolation import isolated
 
-# The size of community against which a component counts as small, if their number is not given.
-USUAL_COUNT = 10
-# A fit holds about this many bytes for each node and community.
-WORKING_BYTES = 48
+# Under this many nodes hardly any division is beyond chance, and only the confidence says so.
+FEW_NODES = 20
+# These follow from what is saved, and may be far larger.
+TABLES = ("memberships_", "overlaps_", "connectivity_", "layer_connectivity_")
 
 
 class CommunityModel(Estimator):
     """A partition of a graph's nodes, and their mixed memberships in the same communities.
 
-    The graph is a networkx graph, what `read_graph` returns, or an adjacency matrix. Repeated edges
-    add up and self-loops are ignored. An asymmetric matrix is a directed graph, and a rectangular
-    one is a bipartite graph of its rows and then its columns. Nodes of small components join the
-    largest community, with the communities' sizes as memberships and a confidence of zero.
+    The graph is a networkx or igraph graph, what `read_graph` returns, a table of edges, or an
+    adjacency matrix; or a list or dict of those, as layers on shared nodes. Repeated edges add up
+    and self-loops are ignored. An asymmetric matrix is a directed graph, and a rectangular one is a
+    bipartite graph of its rows and then its columns.
 
     Parameters
     ----------
     n_communities : int or "auto"
+        With "auto", each component has communities of its own. With a number, nodes of small
+        components join the largest community, with a confidence of zero.
+    resolution : float or None
+        Modularity's resolution, in place of a number: higher gives smaller communities. With None
+        the level is chosen from the graph.
     refine : bool
-        Whether to follow the moments with EM under a degree-corrected block model.
+        Whether to follow the moments by moving nodes under a degree-corrected block model.
     weight : str or None
         The edge attribute that holds weights. None gives every edge the weight one.
     random_state : int, Generator or None
@@ -47,80 +59,121 @@ class CommunityModel(Estimator):
         The nodes, in the order of the rows below.
     labels_ : array of shape (n_nodes,)
         Each node's community, the largest being 0. No community is empty.
-    memberships_ : array of shape (n_nodes, k)
-        How each node is divided among the communities; its own has the largest share.
-    overlaps_ : array of shape (n_nodes, k)
-        Whether a node is in a community when they may overlap.
-    confidence_ : array of shape (n_nodes,)
-        The block model's probability that a node's label is right.
-    connectivity_ : array of shape (k, k)
-        The mean weight from a node of one community to a node of another: in an unweighted graph,
-        the probability of an edge.
     n_communities_ : int
-    profiles_, prior_, scales_, unit_
-        What `transform` needs. Their form may change.
+    layers_ : list
+        The layers' keys or places. A single graph is the layer 0.
+    graph_, unit_, placed_, trust_, seed_, profiles_
+        What `transform` and the properties need. Their form may change.
     """
 
     def __init__(
         self,
         n_communities: int | Literal["auto"] = "auto",
         *,
+        resolution: float | None = None,
         refine: bool = True,
         weight: str | None = "weight",
         random_state: Seed = 0,
     ) -> None:
         self.n_communities = n_communities
+        self.resolution = resolution
         self.refine = refine
         self.weight = weight
         self.random_state = random_state
 
     @fitting
-    def fit(self, graph: Any, y: None = None) -> Self:
-        requested = checks.count_or_auto(self.n_communities, "n_communities")
-        rng = checks.generator(self.random_state)
-        nodes, network, unit = checked_network(graph, self.weight)
-        _check_count(requested or 1, len(nodes))
-        main = network.main_part(requested or USUAL_COUNT)
-        core = network.within(main)
-        beliefs = find_partition(core, requested, self.refine, rng)
-        if requested is None:
-            beliefs = beliefs[:, np.unique(beliefs.argmax(axis=1))]
-        k = beliefs.shape[1]
+    def fit(self, graph: Any, y: None = None, *, features: Any = None) -> Self:
+        """`features` has a row for each node: a dense or sparse matrix, or a frame read by name."""
+        request = self._request()
+        nodes, layers, names = checked_graph(graph, self.weight, node_features.named_rows(features))
+        if (request.count or 1) > len(nodes):
+            raise ValueError(
+                f"{request.count} communities were asked for, but the graph has only "
+                f"{len(nodes)} nodes."
+            )
+        matrix = None if features is None else node_features.checked_features(features, nodes)
+        total = summed(layers)
+        found = layered_partition(layers, total, request)
+        if matrix is not None:
+            points = node_features.feature_points(matrix, request.rng)
+            found = node_features.with_features(layers, total, found, points, request)
 
-        labels, order = _label_all(beliefs, main)
-        beliefs = beliefs[:, order]
-        profiles, memberships = fit_profiles(core.undirected, beliefs, rng)
-        sizes = np.bincount(labels)
-        self.nodes_, self.labels_, self.n_communities_ = nodes, labels, k
-        self.memberships_ = np.tile(sizes / len(nodes), (len(nodes), 1))
-        self.memberships_[main] = memberships
-        _put_label_first(self.memberships_, labels)
-        self.overlaps_ = labels[:, None] == np.arange(k)
-        self.overlaps_[main] |= overlaps(core.undirected, labels[main], memberships)
-        self.confidence_ = np.zeros(len(nodes))
-        self.confidence_[main] = np.clip(beliefs[np.arange(len(core)), labels[main]], 0, 1)
-
-        links = links_between(network.undirected if network.bipartite else network, labels, k)
-        self.connectivity_ = unit * links / np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1)
-        self.profiles_ = np.zeros((len(nodes), k), np.float32)
-        self.profiles_[main] = profiles.columns
-        self.prior_, self.scales_, self.unit_ = profiles.prior, profiles.scales, unit
+        self.nodes_, self.labels_ = nodes, by_size(found.labels)
+        self.n_communities_, self.layers_ = found.n_communities, names or [0]
+        self.graph_, self.unit_ = [layer.plain() for layer in layers], total.unit
+        self.placed_ = np.ones(len(nodes), bool) if found.placed is None else found.placed
+        self.trust_, self.seed_ = float(found.trust or 0), int(request.rng.integers(2**32))
+        if found.confidence is not None:
+            self.confidence_ = self._tempered(found.confidence)
+        if self.trust_ < 0.5 and len(nodes) >= FEW_NODES:
+            warn(
+                "These communities may be chance: a random graph with the same degrees divides "
+                "about as well.",
+                UserWarning,
+            )
         return self
 
-    def fit_predict(self, graph: Any, y: None = None) -> Indices:
-        return self.fit(graph).labels_
+    def fit_predict(self, graph: Any, y: None = None, *, features: Any = None) -> Indices:
+        return self.fit(graph, features=features).labels_
+
+    @cached_property
+    def memberships_(self) -> Array:
+        """(n_nodes, k): how each node is divided among the communities; its own has the most."""
+        return self._memberships().dense()
+
+    @cached_property
+    def overlaps_(self) -> Flags:
+        """(n_nodes, k): whether a node is in a community when they may overlap."""
+        belongs = self._belongs(True)
+        check_table(*belongs.shape, 1)
+        return belongs.toarray()
+
+    @cached_property
+    @isolated()
+    def confidence_(self) -> Array:
+        """(n_nodes,): the block model's probability that a node's label is right."""
+        return self._tempered(label_confidence(summed(self._layers()).undirected, self.labels_))
+
+    @cached_property
+    def connectivity_(self) -> Array:
+        """(k, k): the mean weight, or probability of an edge, from one's nodes to another's."""
+        check_is_fitted(self)
+        return self._connectivity(self.n_communities_).sum(axis=0)
+
+    @cached_property
+    def layer_connectivity_(self) -> Array:
+        """(n_layers, k, k): `connectivity_` in each layer."""
+        check_is_fitted(self)
+        return self._connectivity(self.n_communities_)
+
+    @cached_property
+    def layer_information_(self) -> Array:
+        """(n_layers,): the nats that one edge tells about the communities, beyond chance."""
+        return np.array([information(links) for links, _ in self._links()])
+
+    @cached_property
+    def modularity_(self) -> float:
+        """The modularity of `labels_` at resolution one, on the sum of the layers."""
+        first, *others = (links * unit for links, unit in self._links())
+        return modularity(sum(others, first))
+
+    @cached_property
+    @isolated()
+    def hierarchy_(self) -> list[Indices]:
+        """Nested labels, from coarse to fine. One of the levels is `labels_`."""
+        return nested_levels(summed(self._layers()), self.labels_)
+
+    @cached_property
+    @isolated()
+    def profiles_(self) -> tuple[Any, ...]:
+        layers = self._layers()
+        return tuple(fit_profiles(layers, summed(layers), self.labels_, self.placed_, self.seed_))
 
     def communities(self, overlap: bool = False) -> list[set[Any]]:
         """Return the nodes of each community. With `overlap` a node may be in several."""
-        check_is_fitted(self)
-        belongs = (
-            self.overlaps_
-            if checks.switch(overlap, "overlap")
-            else self.labels_[:, None] == np.arange(self.n_communities_)
-        )
-        return [{self.nodes_[i] for i in np.flatnonzero(column)} for column in belongs.T]
+        members = self._members(checks.switch(overlap, "overlap"))
+        return [{self.nodes_[node] for node in own.tolist()} for own in members]
 
-    @isolated()
     def transform(self, neighbours: Any) -> Array:
         """Return the memberships of new nodes, from their edges to the fitted ones.
 
@@ -128,21 +181,100 @@ class CommunityModel(Estimator):
         weights. Or it is an array or sparse matrix with one column for each of `nodes_`. Neighbours
         that the model does not know are ignored.
         """
-        check_is_fitted(self)
-        edges = edges_to(self.nodes_, neighbours, checked_weight(self.weight))
-        known = self.profiles_.any(axis=1)
-        edges = as_counts(edges[:, known] / self.unit_)
-        return Profiles(self.profiles_[known], self.prior_, self.scales_).memberships(edges)
+        return self._newcomers(neighbours).dense()
 
     def predict(self, neighbours: Any) -> Indices:
         """Return the community of new nodes; see `transform`."""
-        return self.transform(neighbours).argmax(axis=1)
+        return self._newcomers(neighbours).largest()
+
+    def _request(self) -> Request:
+        count, resolution = checks.count_or_auto(self.n_communities, "n_communities"), None
+        if self.resolution is not None:
+            resolution = checks.positive_number(self.resolution, "resolution")
+        if count and resolution:
+            raise ValueError("Give the number of communities or the resolution, not both.")
+        return Request(count, resolution, bool(self.refine), checks.generator(self.random_state))
+
+    def _tempered(self, confidence: Array) -> Array:
+        """If the communities are chance, a label is no better than a guess."""
+        guess = np.minimum(confidence, 1 / self.n_communities_)
+        return self.placed_ * (self.trust_ * confidence + (1 - self.trust_) * guess)
+
+    def _layers(self) -> list[Network]:
+        check_is_fitted(self)
+        return [Network.restored(layer) for layer in self.graph_]
+
+    def _links(self) -> list[tuple[csr_array, float]]:
+        """Return each layer's weights between the communities, and their unit."""
+        if not (layers := self._layers()):
+            links = self.connectivity_ * _pairs(np.bincount(self.labels_))
+            return [(csr_array(links / self.unit_), self.unit_)]
+        both_ways = (layer.undirected if layer.bipartite else layer for layer in layers)
+        return [(n.links_between(self.labels_, self.n_communities_), n.unit) for n in both_ways]
+
+    def _connectivity(self, k: int) -> Array:
+        """Return `layer_connectivity_` among the `k` largest communities."""
+        check_table(k, k, 8 * (len(self.layers_) + 2))
+        pairs = _pairs(np.bincount(self.labels_)[:k])
+        return np.array([links[:k, :k].toarray() * unit / pairs for links, unit in self._links()])
+
+    @isolated()
+    def _memberships(self) -> Memberships:
+        layers, labels = self._layers(), self.labels_
+        total = summed(layers)
+        found = Profiles(*self.profiles_).of_fitted(layers, total, labels, self.placed_)
+        is_closed = ~total.undirected.open_communities(labels)[labels]
+        silent = is_closed | ~self.placed_ | (total.degrees == 0)
+        return found.agreeing_with(labels, silent, self.confidence_)
+
+    def _belongs(self, overlap: bool) -> csr_array:
+        check_is_fitted(self)
+        if not overlap:
+            return membership_matrix(self.labels_, self.n_communities_)
+        if "overlaps_" in vars(self):
+            return csr_array(self.overlaps_)
+        return overlaps(summed(self._layers()).undirected, self.labels_, self._memberships())
+
+    def _members(self, overlap: bool) -> list[Indices]:
+        by_community = self._belongs(overlap).tocsc()
+        return np.split(by_community.indices, by_community.indptr[1:-1])
+
+    @isolated()
+    def _newcomers(self, neighbours: Any) -> Memberships:
+        check_is_fitted(self)
+        edges = edges_to(self.nodes_, neighbours, checked_weight(self.weight)) / self.unit_
+        return Profiles(*self.profiles_).memberships([edges], self.labels_, self.placed_)
+
+    def _saved(self) -> dict[str, Any]:
+        """Work out now whatever a later release might work out differently."""
+        settled = {name: getattr(self, name) for name in ("confidence_", "hierarchy_", "profiles_")}
+        left_out = TABLES if self.graph_ else ()
+        fitted = self._fitted() | settled | {"modularity_": self.modularity_}
+        return {
+            name: fitted[name]
+            for name in sorted(fitted)
+            if name not in {*left_out, "layer_information_"}
+        }
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        if "graph_" not in fitted:  # Version 1 holds the tables, and not the graph.
+            columns, labels = fitted["profiles_"], fitted["labels_"]
+            profiles = (
+                columns,
+                np.arange(columns.shape[1]),
+                fitted.pop("prior_"),
+                fitted.pop("scales_"),
+            )
+            fitted |= {"profiles_": profiles, "placed_": columns.any(axis=1), "graph_": []}
+            fitted |= {"hierarchy_": [labels], "layers_": [0]}
+        super()._restore(fitted)
 
 
 def find_communities(
     graph: Any,
     k: int | None = None,
     *,
+    resolution: float | None = None,
     overlap: bool = False,
     weight: str | None = "weight",
     seed: Seed = 0,
@@ -151,37 +283,10 @@ def find_communities(
 
     Without `overlap` they are a partition. See `CommunityModel` for the rest.
     """
-    model = CommunityModel("auto" if k is None else k, weight=weight, random_state=seed)
+    count: Any = "auto" if k is None else k
+    model = CommunityModel(count, resolution=resolution, weight=weight, random_state=seed)
     return model.fit(graph).communities(overlap)
 
 
-def _check_count(k: int, n_nodes: int) -> None:
-    if k > n_nodes:
-        raise ValueError(f"{k} communities were asked for, but the graph has only {n_nodes} nodes.")
-    n_bytes = WORKING_BYTES * n_nodes * k
-    limits.check_memory(n_bytes, f"{k:,} communities of {n_nodes:,} nodes", "Ask for fewer.")
-
-
-def _label_all(beliefs: Array, main: Flags) -> tuple[Indices, Indices]:
-    """Label every node, leaving no community empty; also return the labels' former numbers."""
-    k = beliefs.shape[1]
-    found = beliefs.argmax(axis=1)
-    labels = np.full(len(main), np.bincount(found).argmax())
-    labels[main] = found
-    sizes, doubt = np.bincount(labels, minlength=k), np.full(len(main), -2.0)
-    for empty in np.flatnonzero(sizes == 0):  # It takes the node that is nearest to joining it.
-        doubt[main] = beliefs[:, empty] - beliefs.max(axis=1)
-        node = np.where(sizes[labels] > 1, doubt, -np.inf).argmax()
-        sizes[labels[node]] -= 1
-        labels[node], sizes[empty] = empty, 1
-    first_nodes = np.unique(labels, return_index=True)[1]
-    order = np.lexsort((first_nodes, -sizes))
-    return np.argsort(order)[labels], order
-
-
-def _put_label_first(memberships: Array, labels: Indices) -> None:
-    """Where the two models disagree, move just enough of a node's membership to its label."""
-    shortfall = memberships.max(axis=1) - memberships[np.arange(len(labels)), labels]
-    rows = np.flatnonzero(memberships.argmax(axis=1) != labels)
-    memberships[rows, labels[rows]] += shortfall[rows] + 1e-6
-    memberships[rows] /= memberships[rows].sum(axis=1, keepdims=True)
+def _pairs(sizes: Indices) -> Array:
+    return np.maximum(np.outer(sizes, sizes) - np.diag(sizes), 1.0)

@@ -1,29 +1,55 @@
-"""A user's graph, checked and reduced to its nodes and a sparse matrix of edge weights."""
+"""A graph as a sparse matrix of edge weights, in a unit that makes them like counts."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from tfjd.applications.communities.inputs import checked_weight, read_links
-from tfjd.arrays import Flags
+from tfjd.arrays import Array, Flags, Indices
 from tfjd.linalg.sparse_rows import SparseRows
 
 # A component is small if it has under this share of the nodes of a typical community.
 SMALL = 0.25
+# That no node links to itself shifts a dense graph's eigenvalues by one mean weight. Noise of this
+# many mean weights over √n covers the shift.
+DIAGONAL = 0.6
+# The share of linked pairs from which the means matter to the variance.
+DENSE = 0.25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Network:
-    """`weights[i, j]` is the edge from i to j. A bipartite graph's edges all run one way."""
+    """`weights[i, j] * unit` is the edge from i to j. A bipartite graph's edges all run one way."""
 
     weights: csr_array
     directed: bool
     bipartite: bool = False
+    unit: float = 1.0
+
+    @classmethod
+    def of(cls, weights: csr_array, directed: bool, bipartite: bool = False) -> Self:
+        """Choose the unit in which a weight's variance equals its mean, as a count's does."""
+        indices = [np.asarray(a, np.int32) for a in (weights.indices, weights.indptr)]
+        largest = float(weights.data.max(initial=0)) or 1.0
+        scaled = csr_array(((weights.data / largest).astype(np.float32), *indices), weights.shape)
+        unit = _dispersion(scaled, bipartite) if weights.nnz else 1.0
+        scaled.data = np.maximum(scaled.data / np.float32(unit), np.float32(1e-30))
+        return cls(scaled, directed, bipartite, unit * largest)
+
+    @classmethod
+    def restored(cls, plain: dict[str, Any]) -> Self:
+        *arrays, starts = plain["weights"]
+        weights = csr_array((*arrays, starts), shape=(len(starts) - 1,) * 2)
+        return cls(**plain | {"weights": weights})
+
+    def plain(self) -> dict[str, Any]:
+        """Return the graph as values that can be saved."""
+        weights = self.weights.data, self.weights.indices, self.weights.indptr
+        flags = {"directed": self.directed, "bipartite": self.bipartite}
+        return {"weights": weights, "unit": self.unit, **flags}
 
     def __len__(self) -> int:
         return self.weights.shape[0]
@@ -36,50 +62,79 @@ class Network:
     def incoming(self) -> SparseRows:
         return SparseRows(self.weights.T.tocsr()) if self.directed else self.outgoing
 
-    @cached_property
+    @property
     def undirected(self) -> "Network":
-        return Network(self.weights + self.weights.T, False) if self.directed else self
+        return self._both_ways if self.directed else self
+
+    @cached_property
+    def _both_ways(self) -> "Network":
+        return Network(self.weights + self.weights.T, False, unit=self.unit)
+
+    @cached_property
+    def degrees(self) -> Array:
+        """Each node's weight, in and out together."""
+        return self.undirected.weights @ np.ones(len(self), np.float32)
+
+    @cached_property
+    def components(self) -> Indices:
+        return components_of(self.undirected.weights)
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(np.ptp(self.weights.data) > 0)
 
     def unweighted(self) -> "Network":
-        return Network((self.weights > 0).astype(np.float32), self.directed, self.bipartite)
+        return Network.of((self.weights > 0).astype(np.float32), self.directed, self.bipartite)
 
     def main_part(self, n_communities: int) -> Flags:
         """Flag the nodes of the components that are large enough to hold a community."""
-        # On a symmetric matrix the strong components are the same, and need no transpose.
-        labels = connected_components(self.undirected.weights, connection="strong")[1]
-        sizes = np.bincount(labels)
-        choices = (
-            sizes[labels] > size for size in (max(1, SMALL * sizes.max() / n_communities), 1, 0)
-        )
+        sizes = np.bincount(self.components)
+        floors = max(1, SMALL * sizes.max() / n_communities), 1, 0
+        choices = (sizes[self.components] > floor for floor in floors)
         return next(kept for kept in choices if kept.sum() >= min(n_communities, len(kept)))
 
     def within(self, kept: Flags) -> "Network":
-        weights = self.weights if kept.all() else self.weights[kept][:, kept]
-        return Network(weights, self.directed, self.bipartite)
+        return self if kept.all() else replace(self, weights=self.weights[kept][:, kept])
+
+    def links_between(self, labels: Indices, k: int) -> csr_array:
+        """Return the total weight from each community to each other."""
+        members = membership_matrix(labels, k)
+        return members.T.tocsr() @ (self.weights @ members)
+
+    def open_communities(self, labels: Indices) -> Flags:
+        """Flag the communities that have an edge to another."""
+        links = self.links_between(labels, labels.max() + 1).tocoo()
+        return np.bincount(links.row[links.row != links.col], minlength=links.shape[0]) > 0
 
 
-def checked_network(graph: Any, weight: Any) -> tuple[list[Hashable], Network, float]:
-    """Return the nodes, the graph without self-loops, and the unit that its weights are in."""
-    nodes, weights, directed, sides = read_links(graph, checked_weight(weight))
-    if weights.nnz and weights.data.min() < 0:
-        entries = weights.tocoo()
-        ends = [nodes[side[entries.data.argmin()]] for side in entries.coords]
-        raise ValueError(f"The edge {ends[0]!r}–{ends[1]!r} has a negative weight; none may have.")
-    if weights.diagonal().any():
-        weights = weights - csr_array(diags_array(weights.diagonal()))
-    weights.eliminate_zeros()
-    if not weights.nnz:
-        raise ValueError("The graph has no edges with a positive weight between different nodes.")
-    # In this unit a weight's variance equals its mean, as a count's does.
-    relative = weights.data / weights.data.max()
-    unit = relative @ relative / relative.sum()
-    arrays = (
-        (relative / unit).astype(np.float32),
-        *(a.astype(np.int32) for a in (weights.indices, weights.indptr)),
-    )
-    scaled = csr_array(arrays, shape=weights.shape)
-    if sides is not None:
-        scaled = csr_array(scaled.multiply(sides[:, None]))
-        scaled.eliminate_zeros()
-    network = Network(scaled, directed or sides is not None, sides is not None)
-    return nodes, network, float(unit * weights.data.max())
+def modularity(links: csr_array) -> float:
+    """From the weights between communities. If directed, it is Leicht and Newman's."""
+    expected = links.sum(axis=0) @ links.sum(axis=1) / links.sum()
+    return float((links.trace() - expected) / links.sum())
+
+
+def membership_matrix(labels: Indices, k: int) -> csr_array:
+    starts = np.arange(len(labels) + 1, dtype=np.int32)
+    return csr_array((np.ones(len(labels)), labels.astype(np.int32), starts), (len(labels), k))
+
+
+def components_of(links: csr_array) -> Indices:
+    # On a symmetric matrix the strong components are the same, and need no transpose.
+    return connected_components(links, connection="strong")[1]
+
+
+def _dispersion(weights: csr_array, bipartite: bool) -> float:
+    """Return Σ (w − μ)² / Σ μ over all pairs of nodes, for the means μ that degrees alone give.
+
+    A sparse graph's is Σ w² / Σ w. A dense graph whose weights are all alike has far less.
+    """
+    n, total = weights.shape[0], weights.data.sum(dtype=np.float64)
+    squares = np.square(weights.data).sum(dtype=np.float64)
+    if weights.nnz < DENSE * n * n:
+        return float(squares / total)
+    precise = weights.astype(np.float64)
+    sent, received = precise.sum(axis=1), precise.sum(axis=0)
+    own = sent * received * (not bipartite)  # No node has an edge to itself.
+    fitted = (sent @ precise @ received) ** 2 / ((sent @ sent) * (received @ received) - own @ own)
+    spread = np.sqrt(max(squares - fitted, 0)) + DIAGONAL * np.sqrt(fitted / n)
+    return float(min(spread**2, squares) / total)

@@ -65,10 +65,18 @@ def _orthogonal_sides(core: Array, tied: tuple[int, ...], rng: np.random.Generat
     return [extend_columns(nearest_orthonormal(side), rank) for side in sides]
 
 
-def cluster_directions(points: Array, rng: np.random.Generator) -> Array:
-    """Return, as unit columns, the k directions round which points in k dimensions gather."""
-    whitener, root = whitening_pair(matmul(points.T, points).astype(np.float64))
+def cluster_directions(
+    points: Array, rng: np.random.Generator, counts: Array | None = None
+) -> Array:
+    """Return, as unit columns, the k directions round which points in k dimensions gather.
+
+    `counts` says how many samples each point stands for.
+    """
+    counted = points if counts is None else points * counts[:, None]
+    whitener, root = whitening_pair(matmul(counted.T, points).astype(np.float64))
     white = matmul(points, whitener.astype(points.dtype))
+    if counts is not None:
+        white *= np.cbrt(counts)[:, None]
     last = matmul(white, slice_directions(len(root), rng).astype(points.dtype))
     factors = orthogonal_factors(sum_of_products(white, white, last), np.eye(len(root)), rng)
     return unit_columns(root @ factors * _skew(white, factors))

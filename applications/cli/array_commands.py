@@ -1,0 +1,116 @@
+"""The commands for tensors, sets of matrices and signals."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tfjd import datasets
+from tfjd.applications.cli import options as o
+from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.reports.result import Result
+
+
+def factorize(
+    file: o.File,
+    rank: o.Rank = "auto",
+    nonnegative: Annotated[bool, Option("--nonnegative", help="Allow no negative entry.")] = False,
+    symmetric: Annotated[bool, Option("--symmetric", help="Give all modes one factor.")] = False,
+    tie: Annotated[str | None, Option(metavar="0,1", help="Give these modes one factor.")] = None,
+    orthogonal: o.Orthogonal = False,
+    refine: o.Refine = True,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    key: o.Key = None,
+    absent: o.Absent = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    header: o.Header = None,
+) -> None:
+    """Find the CP factors of a tensor."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        modes = tie and [int(mode) if mode.strip().isdecimal() else mode for mode in tie.split(",")]
+        options = {"rank": o.count(rank, "--rank"), "symmetric": modes or symmetric}
+        options |= {"orthogonal": orthogonal, "nonnegative": nonnegative}
+        stage("Reading")
+        dialect = o.dialect(encoding, separator, decimal, header)
+        tensor = datasets.read_tensor(file, key=key, absent=absent, **dialect)  # type: ignore[arg-type]
+        return fits.factors(
+            tensor, o.name(file), stage, options | {"refine": refine, "random_state": seed}
+        )
+
+    run(work, out, overwrite, json)
+
+
+def diagonalize(
+    file: o.File,
+    rank: o.Rank = "auto",
+    orthogonal: o.Orthogonal = False,
+    asymmetric: Annotated[bool, Option("--asymmetric", help="Fit left and right factors.")] = False,
+    method: Annotated[
+        str, Option(metavar="NAME", help="jacobi, qrj1d, gauss_newton, or dilation.")
+    ] = "auto",
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    key: o.Key = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    header: o.Header = None,
+) -> None:
+    """Jointly diagonalize a set of matrices."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        options = {"rank": o.count(rank, "--rank"), "orthogonal": orthogonal, "method": method}
+        stage("Reading")
+        matrices = datasets.read_tensor(
+            file, key=key, **o.dialect(encoding, separator, decimal, header)
+        )
+        return fits.diagonalization(
+            matrices, o.name(file), stage, options | {"random_state": seed}, asymmetric
+        )
+
+    run(work, out, overwrite, json)
+
+
+def separate(
+    file: o.File,
+    k: Annotated[
+        int | None, Option("-k", min=1, metavar="N", help="How many; by default one a channel.")
+    ] = None,
+    method: Annotated[
+        str, Option(metavar="jade|sobi", help="By independence, or by spectra.")
+    ] = "jade",
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    key: o.Key = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    header: o.Header = None,
+) -> None:
+    """Separate the sources in a multichannel signal."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        stage("Reading")
+        signals = datasets.read_signals(
+            file, key=key, **o.dialect(encoding, separator, decimal, header)
+        )
+        return fits.sources(
+            signals, o.name(file), stage, {"n_components": k, "random_state": seed}, method
+        )
+
+    run(work, out, overwrite, json)

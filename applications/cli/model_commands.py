@@ -1,0 +1,134 @@
+"""The commands for documents, graphs and votes."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tfjd import datasets
+from tfjd.applications.cli import options as o
+from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.reports.result import Result
+
+
+def topics(
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE_OR_FOLDER",
+            help="A table, lines of text, word counts, or a folder of texts.",
+        ),
+    ],
+    k: o.Count = "auto",
+    stop_words: Annotated[
+        str,
+        Option(
+            metavar="FILE",
+            help='Words to leave out as well as English ones, or "none" to keep all.',
+        ),
+    ] = "",
+    bigrams: Annotated[bool, Option("--bigrams", help="Count pairs of words too.")] = False,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Fit on local Dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fit on this Dask cluster.")
+    ] = None,
+    refine: o.Refine = True,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    column: o.Column = None,
+    vocabulary: o.Vocabulary = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    header: o.Header = None,
+) -> None:
+    """Find the topics of documents."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header)
+        stage("Reading")
+        documents = datasets.read_documents(file, column=column, vocabulary=vocabulary, **dialect)
+        options = {"stop_words": fits.stop_words(stop_words), "bigrams": bigrams}
+        options |= {"n_components": n_topics, "refine": refine, "random_state": seed}
+        return fits.topics(documents, o.name(file), stage, options, workers, scheduler)
+
+    run(work, out, overwrite, json)
+
+
+def communities(
+    file: o.File,
+    k: o.Count = "auto",
+    resolution: Annotated[
+        float | None, Option(metavar="X", help="In place of -k: higher gives smaller communities.")
+    ] = None,
+    layer: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column of each edge's kind or time.")
+    ] = None,
+    features: Annotated[
+        Path | None, Option(metavar="FILE", help="A table with a row for each node.")
+    ] = None,
+    overlap: Annotated[bool, Option("--overlap", help="Let a node be in several.")] = False,
+    directed: Annotated[
+        bool | None, Option("--directed/--undirected", help="Override the file.")
+    ] = None,
+    refine: o.Refine = True,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    weight: o.Weight = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    header: o.Header = None,
+) -> None:
+    """Find the communities of a graph."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        options = {"n_communities": o.count(k, "-k"), "refine": refine, "random_state": seed}
+        options["resolution"] = resolution
+        stage("Reading")
+        dialect = o.dialect(encoding, separator, decimal, header)
+        graph = datasets.read_graph(file, directed=directed, weight=weight, layer=layer, **dialect)
+        return fits.communities(graph, o.name(file), stage, options, overlap, features)
+
+    run(work, out, overwrite, json)
+
+
+def crowd(
+    file: o.File,
+    truth: Annotated[
+        Path | None, Option(metavar="FILE", help="Known labels: task and label.")
+    ] = None,
+    refine: o.Refine = True,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    columns: o.Columns = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    header: o.Header = None,
+) -> None:
+    """Find true labels from the votes of a crowd."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import fits
+
+        stage("Reading")
+        names = columns.split(",") if columns else None
+        votes = datasets.read_votes(
+            file, columns=names, **o.dialect(encoding, separator, None, header)
+        )
+        return fits.labels(
+            votes, o.name(file), stage, {"refine": refine, "random_state": seed}, truth
+        )
+
+    run(work, out, overwrite, json)

@@ -1,0 +1,130 @@
+"""The subspace that a graph's layers share, as a set of matrices with common factors.
+
+With its degrees' part removed, layer l is M_l = U B_l Uᵀ plus noise. Adding the layers can cancel
+the B_l, or drown them. Adding their squares cannot, and a square's bias is on its diagonal. So U is
+the leading subspace of Σ w_l (M_l² − its diagonal), where w_l is the layer's strength there.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from tfjd.applications.communities.network import Network
+from tfjd.arrays import Array
+
+FIRST_WIDTH, MOST_WIDTH = 4, 63
+# An eigenvalue of the squares is real if it is this many times the largest that noise gives.
+CLEAR = 1.04
+# Directions that are not above the noise are kept, far shorter, in case more are asked for.
+REAL, FAINT = 0.5, 0.1
+# The eigenvectors are noisier than this anyway.
+TOLERANCE = 0.02
+
+Operator = Callable[[Array], Array]
+
+
+class _Layer(NamedTuple):
+    """M = S − u uᵀ, with noise of unit variance along a row, and the edge of its spectrum."""
+
+    sparse: csr_array
+    direction: Array
+    edge: float
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        """Regularise as the Bethe Hessian does; see `embedding.Spectrum`."""
+        degrees, matrix = network.degrees.astype(np.float64), network.weights.astype(np.float64)
+        n_linked = np.count_nonzero(degrees)
+        mean = max(degrees.sum() / n_linked, 2)
+        scales = (degrees + mean - 1) ** -0.5
+        matrix.data *= np.repeat(scales, np.diff(matrix.indptr)) * scales[matrix.indices]
+        noise = np.sqrt(matrix.data @ matrix.data / n_linked)
+        direction = scales * degrees / np.sqrt(degrees.sum() * noise)
+        # The largest eigenvalue of noise strays past the edge by about n^(−2/3).
+        return cls(matrix / noise, direction, (1 + 2 * n_linked ** (-2 / 3)) * mean**-0.5 / noise)
+
+    def times(self, block: Array) -> Array:
+        return self.sparse @ block - np.multiply.outer(self.direction, self.direction @ block)
+
+
+def common_factors(
+    networks: Sequence[Network], k: int | None, rng: np.random.Generator
+) -> tuple[Array, int, Array]:
+    """Return the factors as columns, how many are above the noise, and each layer's strength.
+
+    The layers together show what none does alone, and one alone what the others would drown.
+    """
+    layers, n = [_Layer.of(network.undirected) for network in networks], len(networks[0])
+    found = [
+        _above(layer.times, "LM", n, layer.edge, 2, rng)[0]
+        for layer in layers
+        if layer.sparse.nnz >= 2 * n
+    ]
+    width = k or FIRST_WIDTH
+    found.append(_together(layers, np.ones(len(layers)), width, rng)[0])
+    weights = _strengths(layers, np.hstack(found))
+    together, leading = _together(layers, weights, width, rng)
+    left, values, _ = np.linalg.svd(np.hstack([*found[:-1], together, FAINT * leading]), False)
+    rank = min(int((values**2 > REAL).sum()), n - 1, MOST_WIDTH)
+    return left * values, rank, weights
+
+
+def _strengths(layers: Sequence[_Layer], vectors: Array) -> Array:
+    """Return each layer's squared norm in the vectors' span, relative to the largest."""
+    basis = np.linalg.qr(vectors).Q
+    norms = np.array([np.square(basis.T @ layer.times(basis)).sum() for layer in layers])
+    return norms / norms.max() if norms.any() else np.ones(len(layers))
+
+
+def _together(
+    layers: Sequence[_Layer], weights: Array, width: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    kept = [(layer, w) for layer, w in zip(layers, weights, strict=True) if w > 1e-2]
+    stack = vstack([layer.sparse * np.sqrt(w) for layer, w in kept], format="csr")
+    stack = stack[np.flatnonzero(np.diff(stack.indptr))]
+    diagonal, n = stack.power(2).sum(axis=0), stack.shape[1]
+    # M² = S² − v uᵀ − u vᵀ, with v = S u − ‖u‖² u / 2.
+    u = np.array([layer.direction * np.sqrt(w) for layer, w in kept])
+    v = np.array(
+        [(layer.times(d := layer.direction) + d @ d / 2 * d) * np.sqrt(w) for layer, w in kept]
+    )
+    left, right = np.vstack([u, v]).T, np.vstack([v, u])
+
+    def squares(matrix: csr_array) -> Operator:
+        back = matrix.T
+        return lambda block: back @ (matrix @ block) - (diagonal * block.T).T
+
+    # Random signs leave only the noise.
+    scrambled, sparse = stack.copy(), squares(stack)
+    scrambled.data *= rng.choice([-1, 1], stack.nnz)
+    edge = CLEAR * max(_eigenpairs(squares(scrambled), "LA", n, 1, rng)[0][0], 1e-9)
+    return _above(lambda block: sparse(block) - left @ (right @ block), "LA", n, edge, width, rng)
+
+
+def _above(
+    times: Operator, which: str, n: int, edge: float, width: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the eigenvectors beyond the edge, and at least `width` leading ones."""
+    most = min(MOST_WIDTH, n)
+    while True:
+        values, vectors = _eigenpairs(times, which, n, width := min(width, most), rng)
+        if values[-1] <= edge or width == most:
+            return (vectors * np.sqrt(np.abs(values) / edge))[:, values > edge], vectors
+        width = 2 * width + 2
+
+
+def _eigenpairs(
+    times: Operator, which: str, n: int, width: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return the largest eigenvalues: by magnitude if `which` is "LM", and by value if "LA"."""
+    if n <= 64 + 4 * width:
+        values, vectors = np.linalg.eigh(times(np.eye(n)))
+    else:
+        operator, start = LinearOperator((n, n), times, dtype=np.float64), rng.standard_normal(n)
+        values, vectors = eigsh(operator, width, which=which, v0=start, tol=TOLERANCE)
+    values = np.abs(values) if which == "LM" else values
+    order = np.argsort(-values)[:width]
+    return values[order], vectors[:, order]

@@ -1,0 +1,145 @@
+"""An undirected graph whose nodes stand for groups of the original's nodes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.special import xlogy
+
+from tfjd.applications.communities.moving import merge_nodes, move_nodes
+from tfjd.arrays import Array, Indices
+
+# Moving ends long before this many visits for each node, unless the graph is close to noise.
+MOST_VISITS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """The weights between groups as the arrays of a CSR matrix, and each group's own figures.
+
+    `volumes` is the sum of its nodes' degrees, `inside` the part of that which stays within it, and
+    `sizes` the number of its nodes.
+    """
+
+    starts: Indices
+    ends: Indices
+    weights: Array
+    volumes: Array
+    inside: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, links: csr_array) -> "Groups":
+        n = links.shape[0]
+        starts, ends = (np.asarray(a, np.int32) for a in (links.indptr, links.indices))
+        volumes = (links @ np.ones(n, np.float32)).astype(np.float64)
+        return cls(
+            starts, ends, np.asarray(links.data, np.float32), volumes, np.zeros(n), np.ones(n)
+        )
+
+    def __len__(self) -> int:
+        return len(self.volumes)
+
+    @cached_property
+    def links(self) -> csr_array:
+        return csr_array((self.weights, self.ends, self.starts), shape=(len(self), len(self)))
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.volumes.sum())
+
+    @cached_property
+    def shares(self) -> tuple[float, float]:
+        """The share of the weight that is within groups, and what their volumes would give."""
+        return self.inside.sum() / self.total, self.volumes @ self.volumes / self.total**2
+
+    def modularity(self, resolution: float = 1.0) -> float:
+        return float(self.shares[0] - resolution * self.shares[1])
+
+    @cached_property
+    def resolution(self) -> float:
+        """The resolution at which modularity is the likelihood of these groups (Newman 2016)."""
+        observed, expected = self.shares
+        if not expected < min(observed, 1 - 1e-9):
+            return 1.0
+        within = observed / expected
+        between = max(1 - observed, 1 / (self.total + 2)) / (1 - expected)
+        return float((within - between) / np.log(within / between)) if within > between else 1.0
+
+    @cached_property
+    def information(self) -> float:
+        """The log likelihood, for a unit of weight, that these groups have over a single one."""
+        return surprise(*self.shares)
+
+    @property
+    def saving(self) -> float:
+        """The nats by which these groups shorten the graph's description."""
+        return self.information * self.total / 2 - label_cost(self.sizes)
+
+    @property
+    def with_loops(self) -> csr_array:
+        return csr_array(self.links + diags_array(self.inside.astype(np.float32)))
+
+    @cached_property
+    def _order(self) -> Indices:
+        """Groups with few neighbours go first: they have the least choice, and need no seed."""
+        return np.argsort(
+            np.minimum(np.diff(self.starts), 255).astype(np.uint8), kind="stable"
+        ).astype(np.int32)
+
+    def moved(
+        self, labels: Indices | None, resolution: float, least: int = 1, visits: float = MOST_VISITS
+    ) -> Indices:
+        """Raise the labels' modularity by moving groups, and keep at least `least` labels.
+
+        With None, each group starts alone. The result is numbered without gaps.
+        """
+        n = len(self)
+        labels = np.arange(n, dtype=np.int32) if labels is None else labels.astype(np.int32)
+        counts = np.bincount(labels)
+        k = len(counts)
+        move_nodes(
+            *(self.starts, self.ends, self.weights, self.volumes),
+            *(labels, np.bincount(labels, self.volumes), counts),
+            *(resolution / self.total, int(np.count_nonzero(counts)) - least, int(visits * n)),
+            *(self._order.copy(), np.ones(n, np.uint8), np.empty(k + 1, np.int32), np.zeros(k)),
+        )
+        return (np.cumsum(counts > 0, dtype=np.int32) - 1)[labels]
+
+    def merged(self, labels: Indices) -> "Groups":
+        """Return the graph in which the groups of one label are one."""
+        labels = np.asarray(labels, np.int32)
+        volumes, inside, sizes = (
+            np.bincount(labels, figures) for figures in (self.volumes, self.inside, self.sizes)
+        )
+        k = len(volumes)
+        room = min(len(self.ends), k * k) + 1
+        starts, ends = np.zeros(k + 1, np.int32), np.empty(room, np.int32)
+        weights = np.empty(room, np.float32)
+        merge_nodes(
+            *(self.starts, self.ends, self.weights, labels),
+            *(np.full(k, -1, np.int32), np.empty(len(self), np.int32)),
+            *(starts, ends, weights, inside, np.zeros(k)),
+        )
+        return Groups(starts, ends[: starts[-1]], weights[: starts[-1]], volumes, inside, sizes)
+
+    def within(self, labels: Indices) -> "Groups":
+        """Return the same groups without the edges that join different labels."""
+        kept = np.flatnonzero(np.repeat(labels, np.diff(self.starts)) == labels[self.ends])
+        starts = np.searchsorted(kept, self.starts).astype(np.int32)
+        return replace(self, starts=starts, ends=self.ends[kept], weights=self.weights[kept])
+
+
+def surprise(observed: float, expected: float) -> float:
+    """Return the divergence of a share from a smaller expected one, in nats; otherwise zero."""
+    if not expected < min(observed, 1 - 1e-9):
+        return 0.0
+    outside = max(1 - observed, 0.0)
+    return float(xlogy(observed, observed / expected) + xlogy(outside, outside / (1 - expected)))
+
+
+def label_cost(sizes: Array) -> float:
+    """Return the nats that it takes to state the groups' sizes, and each node's group."""
+    n, k = sizes.sum(), len(sizes)
+    return float(-xlogy(sizes, sizes / n).sum() + (k - 1) * np.log(n / k + 1))

@@ -1,0 +1,87 @@
+"""Communities in time that grows with the edges: shrink, take moments, refine on the way back."""
+
+import numpy as np
+
+from tfjd.applications.communities.groups import Groups
+from tfjd.applications.communities.ladder import Ladder, climb, climb_to, descend, foot, spread
+from tfjd.applications.communities.moments import BATCH, label_groups
+from tfjd.applications.communities.network import components_of
+from tfjd.arrays import Indices
+
+# The moments are taken on the coarsest rung with this many groups for each community.
+GROUPS_PER_COMMUNITY = 3
+# The ladder's own top replaces the moments' communities if its modularity is higher by this.
+MARGIN = 0.0005
+MOST_JOININGS = 4
+
+
+def communities_on(
+    ladder: Ladder, resolution: float, exact: bool, refine: bool, rng: np.random.Generator
+) -> Indices:
+    """Label the foot's nodes with about as many communities as the top has groups, or `exact`ly."""
+    nodes, top = ladder[0].groups, ladder[-1].groups
+    k, least = len(top), len(top) if exact else 1
+    # A group that is a whole component leaves nothing to find.
+    is_open = np.diff(top.starts) > 0
+    enough = k + (GROUPS_PER_COMMUNITY - 1) * is_open.sum()
+    rung = max((r for r, step in enumerate(ladder) if len(step.groups) >= enough), default=0)
+    lower, upper, groups = ladder[: rung + 1], ladder[rung:], ladder[rung].groups
+
+    batches = _batches(top, is_open, resolution)
+    labels = spread(upper)
+    if is_open.any():
+        found = label_groups(groups, batches[labels], np.bincount(batches[is_open]), rng)
+        found = np.unique(np.where(found < 0, -1 - labels, found), return_inverse=True)[1]
+        labels = found if found.max() + 1 >= least else labels
+    if not refine:
+        return spread(lower, labels)
+
+    labels, rival = (
+        groups.moved(labels, resolution, least),
+        descend(upper, np.arange(k), resolution, least),
+    )
+    ours, theirs = (groups.merged(found).modularity(resolution) for found in (labels, rival))
+    labels = descend(lower, rival if theirs > ours + MARGIN else labels, resolution, least)
+    return labels if exact else _settled(nodes, labels, resolution)
+
+
+def parted(nodes: Groups, labels: Indices) -> Indices:
+    """Split the communities that are several, if that describes the graph more briefly."""
+    communities = nodes.merged(labels)
+    if len(communities) == 1:
+        return labels
+    resolution = communities.resolution
+    ladder = climb_to(nodes.within(labels), resolution)
+    parts = descend(ladder, np.arange(len(ladder[-1].groups)), resolution)
+    if parts.max() == labels.max():
+        return labels
+    parts = _settled(nodes, nodes.moved(parts, resolution), resolution)
+    return parts if nodes.merged(parts).saving > communities.saving else labels
+
+
+def _batches(top: Groups, is_open: Indices, resolution: float) -> Indices:
+    """Number the open groups' batches, so that linked groups tend to share one; others get −1."""
+    n_open = int(is_open.sum())
+    keys, above = [np.arange(len(top))], [foot(top)]
+    while len(above[-1].groups.ends) and n_open > BATCH:
+        climb(above, resolution := resolution / 2)
+        keys.append(spread(above))
+    order = np.lexsort(keys)
+    batches = np.full(len(top), -1)
+    batches[order[is_open[order]]] = np.arange(n_open) * -(-n_open // BATCH) // max(n_open, 1)
+    return batches
+
+
+def _settled(nodes: Groups, labels: Indices, resolution: float) -> Indices:
+    """Join the communities that moving has shown to be one, and part any that it has cut in two."""
+    for _ in range(MOST_JOININGS):
+        communities = nodes.merged(labels)
+        joined = communities.moved(None, resolution)
+        if (
+            communities.merged(joined).modularity(resolution)
+            < communities.modularity(resolution) + MARGIN
+        ):
+            labels = joined[labels]
+            break
+        labels = nodes.moved(joined[labels], resolution)
+    return components_of(nodes.within(labels).links)

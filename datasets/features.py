@@ -1,0 +1,88 @@
+"""Node features: a table that names each row's node, or a matrix for nodes that are numbers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from tfjd.datasets.binary import read_binary
+from tfjd.datasets.counts import is_matrix_market, matrix_market
+from tfjd.datasets.files import Location, note, reading
+from tfjd.datasets.tables import Table, is_structured, read_table
+
+# A column of text with more distinct values than this share of the rows only names them.
+DISTINCT = 0.9
+
+
+def read_features(source: Location, nodes: list[str]) -> tuple[list[str], Any]:
+    """Return the nodes, with any that only the features name, and a row of features for each."""
+    with reading(source, {}) as file:
+        matrix = read_binary(file, None, lambda shape: len(shape) == 2, "a matrix")
+        if matrix is None and not is_structured(file) and is_matrix_market(file.text):
+            matrix = csr_array(matrix_market(file.text))
+        if matrix is None:
+            known = set(nodes)
+            table = read_table(file).with_header(
+                lambda t: known.isdisjoint(c[0] for c in t.columns) or t.first_row_stands_out(),
+                file,
+            )
+            names, matrix = _from_table(table, known)
+        else:
+            names = _numbers(matrix.shape[0], nodes)
+        rows = {name: row for row, name in enumerate(names)}
+        if lacking := [node for node in nodes if node not in rows]:
+            raise ValueError(f"it has no row for {len(lacking):,} nodes, such as {lacking[0]!r}.")
+    everyone = list(dict.fromkeys(nodes + names))
+    order = [rows[name] for name in everyone]
+    if isinstance(matrix, pd.DataFrame):
+        return everyone, matrix.iloc[order].set_axis(everyone)
+    return everyone, matrix[order]
+
+
+def _numbers(n_rows: int, nodes: list[str]) -> list[str]:
+    """Name the rows from 0 or from 1, as the graph numbers its nodes."""
+    first = int("0" not in nodes)
+    names = [str(number) for number in range(first, first + n_rows)]
+    if not set(nodes) <= set(names):
+        raise ValueError(
+            f"its {n_rows:,} rows have no names, and the graph's nodes are not their numbers. Save "
+            "it as a table with the nodes in its first column."
+        )
+    note(f"The first row of the features was taken for the node {first}.")
+    return names
+
+
+def _from_table(table: Table, known: set[str]) -> tuple[list[str], Any]:
+    matches = [len(known.intersection(column)) for column in table.columns]
+    own = int(np.argmax(matches))
+    others = [index for index in range(len(matches)) if index != own and table.names[index]]
+    if not matches[own] or not others:
+        raise ValueError(
+            "it needs a column of the graph's nodes and at least one of features, but has "
+            f"{', '.join(table.names[:12])}."
+        )
+    rows, names = table.levels(own)
+    if len(names) < len(rows):
+        return names, _from_pairs(table, rows, others)
+    columns: dict[int, Any] = {}
+    for index in others:
+        if table.is_numeric(index):
+            columns[index] = table.numbers(index)
+        elif len(set(table.columns[index])) > DISTINCT * len(rows):
+            note(f"The feature {table.names[index]!r} differs for every node, and was left out.")
+        else:
+            columns[index] = pd.Categorical([cell or None for cell in table.columns[index]])
+    if not columns:
+        raise ValueError("it has no column of numbers or of categories.")
+    return table.columns[own], pd.DataFrame(columns)
+
+
+def _from_pairs(table: Table, rows: Any, others: list[int]) -> csr_array:
+    """Read a row for each node and feature, with its value if there is a third column."""
+    if len(others) > 2 or (others[1:] and not table.is_numeric(others[1])):
+        raise ValueError(
+            "a node has several rows. Give each one row, or list node, feature and value."
+        )
+    values = table.numbers(others[1]) if others[1:] else np.ones(len(rows))
+    return csr_array((values, (rows, table.levels(others[0])[0])))
