@@ -34,7 +34,7 @@ class Estimator(BaseEstimator):
 
     def _restore(self, fitted: dict[str, Any]) -> None:
         """Take what `_saved` gave, in this release or an earlier one."""
-        vars(self).update(fitted)
+        self.__dict__.update(fitted)
 
     def _validated(self, X: Any, *, reset: bool = False, **options: Any) -> Any:
         """As scikit-learn's `validate_data`, but a frame's columns may come in any order."""

@@ -152,15 +152,16 @@ def scale(data: Path | None) -> None:
 
 
 def layers(data: Path | None) -> None:
-    """No method is told k."""
-    print_header("AMI (ms)", "tfjd", "tfjd on the sum", "Leiden on the sum", "leidenalg multiplex")
+    names = "tfjd", "tfjd, k not given", "the same on the sum", "Leiden on the sum", "leidenalg"
+    print_header("AMI (ms)", *names)
     graphs = {kind: cases.planted_layers(kind) for kind in ("opposed", "mostly noise", "partial")}
     for name, column in (("aucs", "layer"), ("high_school", "hour")) if data else ():
         graph, truth = cases.real_layers(data, name, column)
         graphs[name] = list(graph.layers.values()), truth
     for name, (parts, truth) in graphs.items():
         total: csr_array = sum(parts[1:], parts[0])
-        calls = [partial(CommunityModel().fit_predict, graph) for graph in (parts, total)]
+        calls = [partial(CommunityModel(truth.max() + 1).fit_predict, parts)]
+        calls += [partial(CommunityModel().fit_predict, graph) for graph in (parts, total)]
         calls.append(partial(peers.leiden, peers.as_igraph(total)))
         calls.append(partial(peers.multiplex, [peers.as_igraph(part) for part in parts]))
         print_row(name, *(scored(truth, *timed(call)) for call in calls))

@@ -30,7 +30,9 @@ PARTS = 0.05
 
 
 def firm(cosines: Array) -> Array:
-    return softmax_rows(FIRMNESS * cosines)
+    # The points of a dense graph all lie close together.
+    usual_gap = np.ptp(cosines, axis=1).mean().clip(1e-6, 1)
+    return softmax_rows(FIRMNESS / usual_gap * cosines)
 
 
 def refine(

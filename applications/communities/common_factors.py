@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from tfjd.applications.communities.embedding import straying
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
 
@@ -36,15 +37,14 @@ class _Layer(NamedTuple):
     @classmethod
     def of(cls, network: Network) -> Self:
         """Regularise as the Bethe Hessian does; see `embedding.Spectrum`."""
-        degrees, matrix = network.degrees.astype(np.float64), network.weights.astype(np.float64)
-        n_linked = np.count_nonzero(degrees)
-        mean = max(degrees.sum() / n_linked, 2)
+        degrees, matrix = network.degrees, network.weights.copy()
+        n_linked = int(np.count_nonzero(degrees))
+        mean = max(float(degrees.sum()) / n_linked, 2)
         scales = (degrees + mean - 1) ** -0.5
         matrix.data *= np.repeat(scales, np.diff(matrix.indptr)) * scales[matrix.indices]
         noise = np.sqrt(matrix.data @ matrix.data / n_linked)
         direction = scales * degrees / np.sqrt(degrees.sum() * noise)
-        # The largest eigenvalue of noise strays past the edge by about n^(−2/3).
-        return cls(matrix / noise, direction, (1 + 2 * n_linked ** (-2 / 3)) * mean**-0.5 / noise)
+        return cls(matrix / noise, direction, straying(n_linked) * mean**-0.5 / noise)
 
     def times(self, block: Array) -> Array:
         return self.sparse @ block - np.multiply.outer(self.direction, self.direction @ block)
@@ -82,7 +82,9 @@ def _strengths(layers: Sequence[_Layer], vectors: Array) -> Array:
 def _together(
     layers: Sequence[_Layer], weights: Array, width: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    kept = [(layer, w) for layer, w in zip(layers, weights, strict=True) if w > 1e-2]
+    kept = [
+        (layer, w) for layer, w in zip(layers, weights.astype(np.float32), strict=True) if w > 1e-2
+    ]
     stack = vstack([layer.sparse * np.sqrt(w) for layer, w in kept], format="csr")
     stack = stack[np.flatnonzero(np.diff(stack.indptr))]
     diagonal, n = stack.power(2).sum(axis=0), stack.shape[1]
@@ -99,7 +101,7 @@ def _together(
 
     # Random signs leave only the noise.
     scrambled, sparse = stack.copy(), squares(stack)
-    scrambled.data *= rng.choice([-1, 1], stack.nnz)
+    scrambled.data *= 2 * rng.integers(2, size=stack.nnz, dtype=np.int8) - 1
     edge = CLEAR * max(_eigenpairs(squares(scrambled), "LA", n, 1, rng)[0][0], 1e-9)
     return _above(lambda block: sparse(block) - left @ (right @ block), "LA", n, edge, width, rng)
 
@@ -123,7 +125,10 @@ def _eigenpairs(
     if n <= 64 + 4 * width:
         values, vectors = np.linalg.eigh(times(np.eye(n)))
     else:
-        operator, start = LinearOperator((n, n), times, dtype=np.float64), rng.standard_normal(n)
+        operator, start = (
+            LinearOperator((n, n), times, dtype=np.float32),
+            rng.standard_normal(n, np.float32),
+        )
         values, vectors = eigsh(operator, width, which=which, v0=start, tol=TOLERANCE)
     values = np.abs(values) if which == "LM" else values
     order = np.argsort(-values)[:width]

@@ -127,6 +127,11 @@ def noise_level(rows: SparseRows) -> float:
     return float(max(rows.sums[rows.sums > 0].mean(), 2) ** -0.5)
 
 
+def straying(n: int) -> float:
+    """Return the factor by which the largest eigenvalue of noise can pass its edge."""
+    return float(1 + 2 * n ** (-2 / 3))
+
+
 def regulariser(rows: SparseRows) -> Array:
     return (rows.sums[:, None] + np.float32(noise_level(rows) ** -2 - 1)) ** -0.5
 

@@ -83,9 +83,9 @@ def with_features(
     if not points.shape[1]:
         warn("The features were left out: linked nodes are no more alike than others.", UserWarning)
         return linked
-    main = total.main_part(request.count or FEW)
+    main = total.main_part(request.k or FEW)
     known = np.unique(linked.labels[main], return_inverse=True)[1]
-    k, exact, network = request.count or int(known.max()) + 1, bool(request.count), total.undirected
+    k, exact, network = request.k or int(known.max()) + 1, bool(request.k), total.undirected
     if k > MOST_COMMUNITIES:
         return _placed(main, known, points)
 

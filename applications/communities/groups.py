@@ -99,12 +99,11 @@ class Groups:
         labels = np.arange(n, dtype=np.int32) if labels is None else labels.astype(np.int32)
         counts = np.bincount(labels)
         k = len(counts)
-        move_nodes(
-            *(self.starts, self.ends, self.weights, self.volumes),
-            *(labels, np.bincount(labels, self.volumes), counts),
-            *(resolution / self.total, int(np.count_nonzero(counts)) - least, int(visits * n)),
-            *(self._order.copy(), np.ones(n, np.uint8), np.empty(k + 1, np.int32), np.zeros(k)),
-        )
+        graph = self.starts, self.ends, self.weights, self.volumes
+        state = labels, np.bincount(labels, self.volumes), counts
+        terms = resolution / self.total, int(np.count_nonzero(counts)) - least, int(visits * n)
+        work = self._order.copy(), np.ones(n, np.uint8), np.empty(k + 1, np.int32), np.zeros(k)
+        move_nodes(*graph, *state, *terms, *work)
         return (np.cumsum(counts > 0, dtype=np.int32) - 1)[labels]
 
     def merged(self, labels: Indices) -> "Groups":
@@ -117,11 +116,9 @@ class Groups:
         room = min(len(self.ends), k * k) + 1
         starts, ends = np.zeros(k + 1, np.int32), np.empty(room, np.int32)
         weights = np.empty(room, np.float32)
-        merge_nodes(
-            *(self.starts, self.ends, self.weights, labels),
-            *(np.full(k, -1, np.int32), np.empty(len(self), np.int32)),
-            *(starts, ends, weights, inside, np.zeros(k)),
-        )
+        graph = self.starts, self.ends, self.weights, labels
+        chains = np.full(k, -1, np.int32), np.empty(len(self), np.int32)
+        merge_nodes(*graph, *chains, starts, ends, weights, inside, np.zeros(k))
         return Groups(starts, ends[: starts[-1]], weights[: starts[-1]], volumes, inside, sizes)
 
     def within(self, labels: Indices) -> "Groups":

@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from tfjd.applications.communities.groups import Groups, label_cost, surprise
-from tfjd.applications.communities.ladder import climb_to, descend, modular_labels
+from tfjd.applications.communities.chance import excess_modularity
+from tfjd.applications.communities.groups import Groups, surprise
+from tfjd.applications.communities.ladder import Ladder, climb_to, descend, modular_labels, spread
 from tfjd.applications.communities.levels import FLAT
 from tfjd.applications.communities.network import Network, components_of
 from tfjd.applications.communities.outcome import by_size
-from tfjd.arrays import Indices
+from tfjd.applications.communities.partition import FEW_EDGES
+from tfjd.arrays import TINY, Array, Indices
 
-# The parts that modularity prefers are a level if they raise it by this factor.
-HIGHER = 1.05
+# The parts that modularity prefers are a level if they raise it by this factor, and are this many
+# standard deviations above chance.
+HIGHER, BEYOND_CHANCE = 1.05, 2.5
+# Any other finer level must add this many parts for each community that could be split.
+MORE = 0.25
 MOST_LEVELS = 4
 
 
@@ -41,21 +46,38 @@ def _finer(nodes: Groups, labels: Indices) -> Indices | None:
     if not len(inner.ends):
         return None
     ladder = climb_to(inner, 1.0)
-    rung = len(ladder) - 1
-    is_modular = len(coarse.ends) and ladder[rung].groups.modularity() > HIGHER * max(
+    parts = _parts(ladder)
+    if len(coarse.ends) and nodes.merged(parts).modularity() > HIGHER * max(
         coarse.modularity(), FLAT
-    )
-    if not is_modular:
-        rung = max(range(1, len(ladder)), key=lambda r: _saving(coarse, ladder[r].groups))
-    top, _, resolution = ladder[rung]
-    parts = descend(ladder[: rung + 1], np.arange(len(top)), resolution)
-    parts = components_of(inner.within(parts).links)
-    fine = nodes.merged(parts)
-    return parts if len(fine) > len(coarse) and (is_modular or _saving(coarse, fine) > 0) else None
+    ):
+        # Splitting raises the modularity of noise too.
+        within, rng = Network(inner.links, directed=False), np.random.default_rng(0)
+        if len(nodes.ends) <= 2 * FEW_EDGES or excess_modularity(within, rng) > BEYOND_CHANCE:
+            return parts
+
+    def gain(rung: int) -> float:
+        return _savings(nodes, labels, spread(ladder[: rung + 1])).clip(0).sum()
+
+    parts = _parts(ladder[: max(range(1, len(ladder)), key=gain) + 1])
+    is_split = _savings(nodes, labels, parts) > 0
+    parts = np.unique(np.where(is_split[labels], parts, -1 - labels), return_inverse=True)[1]
+    return parts if parts.max() - labels.max() >= MORE * np.sum(coarse.sizes > 3) > 0 else None
 
 
-def _saving(coarse: Groups, fine: Groups) -> float:
-    """Return the nats that the fine groups save, on the edges within the coarse ones."""
-    observed, expected = (low / high for low, high in zip(fine.shares, coarse.shares, strict=True))
-    gain = surprise(observed, expected) * coarse.inside.sum() / 2
-    return float(gain - label_cost(fine.sizes) + label_cost(coarse.sizes))
+def _parts(ladder: Ladder) -> Indices:
+    top, _, resolution = ladder[-1]
+    parts = descend(ladder, np.arange(len(top)), resolution)
+    return components_of(ladder[0].groups.within(parts).links)
+
+
+def _savings(nodes: Groups, labels: Indices, parts: Indices) -> Array:
+    """Return the nats that each community's parts save, on the edges within it."""
+    fine, parents = nodes.merged(parts), np.zeros(parts.max() + 1, np.intp)
+    parents[parts] = labels
+    coarse = fine.merged(parents)
+    observed = np.bincount(parents, fine.inside) / np.maximum(coarse.inside, TINY)
+    expected = np.bincount(parents, fine.volumes**2) / np.maximum(coarse.volumes**2, TINY)
+    gains = np.vectorize(surprise)(observed, expected.clip(1e-12)) * coarse.inside / 2
+    n_parts = np.bincount(parents)
+    costs = -np.bincount(parents, fine.sizes * np.log(fine.sizes / coarse.sizes[parents]))
+    return gains - costs - (n_parts - 1) * np.log(coarse.sizes / n_parts + 1)

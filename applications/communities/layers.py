@@ -8,7 +8,8 @@ from scipy.sparse import csr_array
 
 from tfjd.applications.communities import block_model
 from tfjd.applications.communities.common_factors import common_factors
-from tfjd.applications.communities.groups import label_cost
+from tfjd.applications.communities.groups import Groups, label_cost
+from tfjd.applications.communities.ladder import climb_to
 from tfjd.applications.communities.moments import beliefs_around_origin
 from tfjd.applications.communities.network import Network
 from tfjd.applications.communities.outcome import Partition, Request
@@ -28,31 +29,49 @@ LAST_ROUNDS = 3
 
 
 def layered_partition(layers: Sequence[Network], total: Network, request: Request) -> Partition:
-    plain = find_partition(total, request)
-    if len(layers) == 1:
-        return plain
-    main = total.main_part(request.count or FEW)
-    labels = np.unique(plain.labels[main], return_inverse=True)[1]
+    main = total.main_part(request.k or FEW) if len(layers) > 1 else None
+    if main is None or request.resolution or (request.k or 0) > MOST_COMMUNITIES:
+        return find_partition(total, request)
     layers = [part for layer in layers if (part := layer.within(main)).weights.nnz]
-    if len(layers) < 2 or request.resolution or labels.max() >= MOST_COMMUNITIES:
-        return plain
 
-    points, rank, strengths = common_factors(layers, request.count, request.rng)
+    @cache
+    def of_sum() -> tuple[Partition, Indices]:
+        plain = find_partition(total, request)
+        return plain, np.unique(plain.labels[main], return_inverse=True)[1]
+
+    # A sum that shows nothing at a glance is searched only if the layers leave a doubt.
+    core = total.within(main)
+    is_murky = climb_to(Groups.of(core.undirected.weights), 1.0)[-1].groups.saving < 0
+    if len(layers) < 2 or (not is_murky and of_sum()[1].max() >= MOST_COMMUNITIES):
+        return of_sum()[0]
+    if (found := _from_factors(layers, request)) is None:
+        return of_sum()[0]
+    is_sure = is_murky and block_model.saving(layers, found.labels) > max(
+        block_model.saving([core], found.labels) * MARGIN, 0
+    )
+    if not is_sure and not _is_better(layers, found.labels, of_sum()[1]):
+        return of_sum()[0]
+    found = found.among_all(main)
+    return found if request.k else found.parted_by(total.components)
+
+
+def _from_factors(layers: Sequence[Network], request: Request) -> Partition | None:
+    points, rank, strengths = common_factors(layers, request.k, request.rng)
     telling = [layer for layer, s in zip(layers, strengths, strict=True) if s >= MUTE]
 
     @cache
     def fitted(k: int) -> tuple[float, Array]:
-        widths = sorted({k - 1, min(k - 1, max(rank, 1))} if request.count else {min(k - 1, rank)})
+        widths = sorted({k - 1, min(k - 1, max(rank, 1))} if request.k else {min(k - 1, rank)})
         fits = [beliefs_around_origin(points[:, :width], k, request.rng) for width in widths]
         if request.refine:
             fits = [block_model.refine(telling, start, cohesive=False) for start in fits]
         savings = [block_model.saving(telling, beliefs.argmax(axis=1)) for beliefs in fits]
         return max(savings), fits[np.argmax(savings)]
 
-    k = request.count or rank + 1
+    k = request.k or rank + 1
     if k == 1:
-        return plain
-    for step in () if request.count else (1, -1):
+        return None
+    for step in () if request.k else (1, -1):
         trial = k + step
         while abs(trial - k) <= (PATIENCE if step > 0 else 1) and 2 <= trial <= min(
             MOST_COMMUNITIES, len(points)
@@ -64,11 +83,7 @@ def layered_partition(layers: Sequence[Network], total: Network, request: Reques
         before, beliefs = beliefs, block_model.refine(layers, beliefs, cohesive=False)
         if np.mean(before.argmax(axis=1) != beliefs.argmax(axis=1)) < 0.01:
             break
-    found = Partition.of(beliefs, exact=bool(request.count))
-    if not _is_better(layers, found.labels, labels):
-        return plain
-    found = found.among_all(main)
-    return found if request.count else found.parted_by(total.components)
+    return Partition.of(beliefs, exact=bool(request.k))
 
 
 def _is_better(layers: Sequence[Network], labels: Indices, plain: Indices) -> bool:

@@ -86,9 +86,9 @@ class CommunityModel(Estimator):
         """`features` has a row for each node: a dense or sparse matrix, or a frame read by name."""
         request = self._request()
         nodes, layers, names = checked_graph(graph, self.weight, node_features.named_rows(features))
-        if (request.count or 1) > len(nodes):
+        if (request.k or 1) > len(nodes):
             raise ValueError(
-                f"{request.count} communities were asked for, but the graph has only "
+                f"{request.k} communities were asked for, but the graph has only "
                 f"{len(nodes)} nodes."
             )
         matrix = None if features is None else node_features.checked_features(features, nodes)
@@ -100,7 +100,7 @@ class CommunityModel(Estimator):
 
         self.nodes_, self.labels_ = nodes, by_size(found.labels)
         self.n_communities_, self.layers_ = found.n_communities, names or [0]
-        self.graph_, self.unit_ = [layer.plain() for layer in layers], total.unit
+        self.graph_, self.unit_ = [layer.plain() for layer in layers], total.undirected.unit
         self.placed_ = np.ones(len(nodes), bool) if found.placed is None else found.placed
         self.trust_, self.seed_ = float(found.trust or 0), int(request.rng.integers(2**32))
         if found.confidence is not None:
@@ -125,7 +125,7 @@ class CommunityModel(Estimator):
     def overlaps_(self) -> Flags:
         """(n_nodes, k): whether a node is in a community when they may overlap."""
         belongs = self._belongs(True)
-        check_table(*belongs.shape, 1)
+        check_table(len(self.labels_), self.n_communities_, 1)
         return belongs.toarray()
 
     @cached_property

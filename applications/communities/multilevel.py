@@ -6,13 +6,14 @@ from tfjd.applications.communities.groups import Groups
 from tfjd.applications.communities.ladder import Ladder, climb, climb_to, descend, foot, spread
 from tfjd.applications.communities.moments import BATCH, label_groups
 from tfjd.applications.communities.network import components_of
-from tfjd.arrays import Indices
+from tfjd.arrays import Flags, Indices
 
 # The moments are taken on the coarsest rung with this many groups for each community.
 GROUPS_PER_COMMUNITY = 3
 # The ladder's own top replaces the moments' communities if its modularity is higher by this.
 MARGIN = 0.0005
 MOST_JOININGS = 4
+EASING = 0.4
 
 
 def communities_on(
@@ -56,13 +57,25 @@ def parted(nodes: Groups, labels: Indices) -> Indices:
     if parts.max() == labels.max():
         return labels
     parts = _settled(nodes, nodes.moved(parts, resolution), resolution)
-    return parts if nodes.merged(parts).saving > communities.saving else labels
+    if (fine := nodes.merged(parts)).saving <= communities.saving:
+        return labels
+    return eased(nodes, parts, fine.resolution)
 
 
-def _batches(top: Groups, is_open: Indices, resolution: float) -> Indices:
+def eased(nodes: Groups, labels: Indices, resolution: float) -> Indices:
+    """Move nodes at a lower resolution.
+
+    At a high one, every node in doubt joins the smallest community in reach, though a large one is
+    likelier beforehand.
+    """
+    return components_of(nodes.within(nodes.moved(labels, EASING * resolution)).links)
+
+
+def _batches(top: Groups, is_open: Flags, resolution: float) -> Indices:
     """Number the open groups' batches, so that linked groups tend to share one; others get −1."""
     n_open = int(is_open.sum())
-    keys, above = [np.arange(len(top))], [foot(top)]
+    keys: list[Indices] = [np.arange(len(top))]
+    above = [foot(top)]
     while len(above[-1].groups.ends) and n_open > BATCH:
         climb(above, resolution := resolution / 2)
         keys.append(spread(above))

@@ -68,7 +68,12 @@ class Network:
 
     @cached_property
     def _both_ways(self) -> "Network":
-        return Network(self.weights + self.weights.T, False, unit=self.unit)
+        """An edge that is returned is one tie, and no more evidence than one."""
+        both = self.weights + self.weights.T
+        if both.nnz == 2 * self.weights.nnz:
+            return Network(both, False, unit=self.unit)
+        tied = Network.of(both, False)
+        return replace(tied, unit=tied.unit * self.unit)
 
     @cached_property
     def degrees(self) -> Array:

@@ -10,7 +10,7 @@ from tfjd.arrays import Array, Flags, Indices
 class Request(NamedTuple):
     """The checked options of one fit; see `CommunityModel`."""
 
-    count: int | None
+    k: int | None
     resolution: float | None
     refine: bool
     rng: np.random.Generator

@@ -8,7 +8,7 @@ from tfjd.applications.communities import block_model, embedding, levels, spectr
 from tfjd.applications.communities.chance import excess_modularity
 from tfjd.applications.communities.groups import Groups, label_cost, surprise
 from tfjd.applications.communities.ladder import climb_to, climb_to_count
-from tfjd.applications.communities.multilevel import communities_on, parted
+from tfjd.applications.communities.multilevel import communities_on, eased, parted
 from tfjd.applications.communities.network import Network, components_of
 from tfjd.applications.communities.outcome import Partition, Request
 from tfjd.arrays import Indices
@@ -23,21 +23,25 @@ MENDED = 1.15
 # as much. A near tie goes to the tightly linked, which is what "community" usually means.
 ROLES_MARGIN = 1.25
 # A graph of this few edges can have communities and too little evidence to prove it. They are
-# reported from this modularity up.
-FEW_EDGES, FAIR_MODULARITY = 500, 0.25
+# reported from this modularity up, and those of a larger graph, such as a tree, from the last.
+FEW_EDGES, FAIR_MODULARITY, CLEAN_CUTS = 500, 0.25, 0.75
 # A larger graph must be this many standard deviations above chance. At the second, communities are
 # as likely to be chance as not.
 BEYOND_CHANCE, EVEN_ODDS = 4.0, 1.5
 # The nodes' own points win a near tie with local moving: in likelihood, and in modularity.
 RIVAL_MARGIN, AS_MODULAR = 1.05, 0.9
+# Under this mean degree a graph is close to a tree, and any such graph has cheap cuts.
+THIN = 3.5
+# From this resolution up, the sizes of communities sway nodes more than they should.
+HIGH = 5.0
 SIDE_PASSES = 12
 
 
 def find_partition(network: Network, request: Request) -> Partition:
-    if request.count:
-        main = network.main_part(request.count)
+    if request.k:
+        main = network.main_part(request.k)
         core = network.within(main)
-        return _tested(core, _with_count(core, request.count, request), request).among_all(main)
+        return _tested(core, _with_count(core, request.k, request), request).among_all(main)
     if not request.resolution:
         return _without_count(network, request).parted_by(network.components)
     ladder = climb_to(Groups.of(network.undirected.weights), request.resolution)
@@ -50,9 +54,9 @@ def _tested(network: Network, found: Partition, request: Request) -> Partition:
     if found.trust is not None:
         return found
     communities = Groups.of(network.undirected.weights).merged(found.labels)
-    if not len(communities.ends) or communities.saving > 0:
+    if not len(communities.ends) or (communities.saving > 0 and not _is_thin(network)):
         return found._replace(trust=1.0)
-    free = _without_count(network, request._replace(count=None, resolution=None))
+    free = _without_count(network, request._replace(k=None, resolution=None))
     has_any = network.undirected.open_communities(free.labels).any()
     return found._replace(trust=free.trust if has_any else 0.0)
 
@@ -99,6 +103,8 @@ def _without_count(network: Network, request: Request) -> Partition:
     )
     if cliques:
         return found
+    if request.refine and resolution > HIGH:
+        found = Partition(eased(nodes, found.labels, resolution))
     if request.refine and nodes.merged(found.labels).modularity() > MENDED * top.modularity():
         found = Partition(parted(nodes, found.labels))
     is_plain = _is_plain(nodes, found, network) or (
@@ -108,6 +114,8 @@ def _without_count(network: Network, request: Request) -> Partition:
     # Unrefined, nodes stay in the ladder's groups, and their own points place them better.
     if not is_plain or (not request.refine and found.n_communities <= FEW):
         found = _second_opinion(undirected, nodes, found, request)
+    elif _is_thin(network) and len(nodes.merged(found.labels).ends):
+        found = found._replace(trust=_trust(excess_modularity(undirected, request.rng)))
     if _may_have_roles(network, nodes, found, is_plain, request.rng):
         main = network.main_part(FEW)
         beliefs = spectral.roles(network.within(main), None, request.refine, request.rng)
@@ -119,6 +127,10 @@ def _without_count(network: Network, request: Request) -> Partition:
         ):
             return roles
     return found
+
+
+def _is_thin(network: Network) -> bool:
+    return network.undirected.weights.nnz < THIN * np.count_nonzero(network.degrees)
 
 
 def _is_plain(nodes: Groups, found: Partition, network: Network) -> bool:
@@ -155,11 +167,15 @@ def _second_opinion(
     ):
         return counted
     gain = levels.splitting_gain(components, theirs)
-    excess = excess_modularity(network, theirs.modularity(), request.rng)
+    excess = excess_modularity(network, request.rng)
     is_small = len(nodes.ends) <= 2 * FEW_EDGES and gain >= FAIR_MODULARITY
-    if is_small or excess > BEYOND_CHANCE:
-        return moved._replace(trust=float(ndtr(excess - EVEN_ODDS)))
+    if is_small or gain >= CLEAN_CUTS or excess > BEYOND_CHANCE:
+        return moved._replace(trust=_trust(excess))
     return counted
+
+
+def _trust(excess: float) -> float:
+    return float(ndtr(excess - EVEN_ODDS))
 
 
 def _may_have_roles(

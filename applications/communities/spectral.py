@@ -48,7 +48,7 @@ def roles(
     """
     width = min(n_communities or embedding.AUTO_WIDTHS[0], len(network))
     values, sending, receiving = embedding.singular_pairs(network, width, rng)
-    noise = np.sqrt(
+    noise = embedding.straying(len(network)) * np.sqrt(
         embedding.noise_level(network.outgoing) * embedding.noise_level(network.incoming)
     )
     k = n_communities or max(int((values > max(noise, STRONG * values[:2].min())).sum()), 1)

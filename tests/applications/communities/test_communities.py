@@ -1,5 +1,7 @@
 """Planted and classic communities are found, in every kind of graph."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import adjusted_mutual_info_score as ami
 from threadpoolctl import threadpool_limits
 
-from tfjd.applications import CommunityModel, find_communities
+from tfjd.applications import CommunityModel, find_communities, load_model
 from tfjd.datasets.planted import planted_graph
 from tfjd.linalg.columns import match_columns
 from tfjd.linalg.sparse_rows import SparseRows
@@ -203,3 +205,13 @@ def test_political_blogs_split_by_their_leaning(data):
     found = dict(zip(graph, CommunityModel(2).fit_predict(graph), strict=True))
     nodes = max(nx.connected_components(graph), key=len)
     assert ami([leaning[node] for node in nodes], [found[node] for node in nodes]) > 0.7
+
+
+def test_a_model_of_the_first_format_has_today_s_members_and_saves_again(tmp_path):
+    old = load_model(Path(__file__).parents[2] / "saved/version-1/CommunityModel.tfjd")
+    old.save(tmp_path / "again")
+    again, graph = load_model(tmp_path / "again"), nx.karate_club_graph()
+    assert_array_equal(again.transform([[0, 33]]), old.transform([[0, 33]]))
+    assert_array_equal(again.overlaps_, old.overlaps_)
+    assert_array_equal(again.hierarchy_, [old.labels_])
+    assert again.modularity_ == pytest.approx(nx.community.modularity(graph, old.communities()))
