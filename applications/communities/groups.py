@@ -102,8 +102,8 @@ class Groups:
         graph = self.starts, self.ends, self.weights, self.volumes
         state = labels, np.bincount(labels, self.volumes), counts
         terms = resolution / self.total, int(np.count_nonzero(counts)) - least, int(visits * n)
-        work = self._order.copy(), np.ones(n, np.uint8), np.empty(k + 1, np.int32), np.zeros(k)
-        move_nodes(*graph, *state, *terms, *work)
+        queue = self._order.copy(), np.ones(n, np.uint8)
+        move_nodes(*graph, *state, *terms, *queue, np.empty(k + 1, np.int32), np.zeros(k))
         return (np.cumsum(counts > 0, dtype=np.int32) - 1)[labels]
 
     def merged(self, labels: Indices) -> "Groups":
