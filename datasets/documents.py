@@ -1,22 +1,25 @@
 """Documents, as raw text or as word counts."""
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 from scipy.sparse import csr_array
 
-from tfjd.datasets.counts import read_counts
-from tfjd.datasets.files import Dialect, File, Location, note, reading
-from tfjd.datasets.tables import Table, is_structured, key, read_table
+from tfjd.datasets.account import Certainty, note
+from tfjd.datasets.files import Dialect, File, Location, accounting, reading, visible_files
+from tfjd.datasets.formats.bibliographies import read_bibliography
+from tfjd.datasets.formats.counts import read_counts
+from tfjd.datasets.layouts import texts
+from tfjd.datasets.layouts.choice import read_as
+from tfjd.datasets.names import key
+from tfjd.datasets.tables.loading import read_table
+from tfjd.datasets.tables.table import Table
 
-TEXT_NAMES = ("text", "document", "body", "content", "abstract", "review", "comment", "message")
-OTHER_NAMES = ("id", "label", "title", "date", "category", "class", "name", "author")
+LAYOUTS = {"table": texts.text_table}
 TEXT_FILES = ("", ".txt", ".text", ".md", ".rst", ".gz")
-# A column is plainly the text if it has this many times the words of any other.
-DOMINANT = 2.0
+NEEDS = "it has no column of text. Name one with --column, or pass --layout lines."
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,12 +27,15 @@ class Documents:
     """Either `texts`, or `counts` with the `vocabulary` of their columns if there is one.
 
     `names` says where each document is from: its file in a folder, or else its line or row.
+    `columns` has a table's other columns, and `reading` says how the file was read.
     """
 
     names: list[str]
     texts: list[str] | None = None
     counts: csr_array | None = None
     vocabulary: list[str] | None = None
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    reading: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -40,25 +46,35 @@ class Documents:
 def read_documents(
     source: Location,
     *,
-    column: str | None = None,
+    column: str | Sequence[str] | None = None,
     vocabulary: Location | None = None,
     **dialect: Unpack[Dialect],
 ) -> Documents:
-    """Read a table, one document a line, a folder of text files, or a file of word counts.
+    """Read a table, a bibliography, one document a line, a folder of texts, or word counts.
 
-    `column` names the text column. `vocabulary` is the word list of a file of counts, by default
-    the one file beside it whose name has "vocab" in it.
+    `column` names the text column, or several to join. `vocabulary` is the word list of a file of
+    counts, by default the one file beside it whose name has "vocab" in it.
     """
-    column = None if column is None else str(column)
     if Path(source).is_dir():
         return _from_folder(Path(source), dialect)
+    wish = (
+        []
+        if column is None
+        else [str(column)]
+        if isinstance(column, str | int)
+        else [*map(str, column)]
+    )
     with reading(source, dialect) as file:
-        counts = None if is_structured(file) else read_counts(file.text)
+        counts = None if file.is_structured or dialect.get("layout") else read_counts(file)
         if counts is None:
-            return _from_text(file, column)
+            names, found, others = _from_text(file, wish)
+            tally = {"documents": len(found), "empty": found.count("")}
+            account = file.account.close({things: n for things, n in tally.items() if n})
+            return Documents(names, found, columns=others, reading=account)
     words = _vocabulary(source, vocabulary, counts.shape[1], dialect)
     counts.resize(counts.shape[0], len(words) if words else counts.shape[1])
-    return Documents([str(n) for n in range(1, counts.shape[0] + 1)], None, counts, words)
+    account = file.account.close({"documents": counts.shape[0], "words": counts.shape[1]})
+    return Documents([str(n + 1) for n in range(counts.shape[0])], None, counts, words, {}, account)
 
 
 def read_words(source: Location, **dialect: Unpack[Dialect]) -> list[str]:
@@ -66,72 +82,60 @@ def read_words(source: Location, **dialect: Unpack[Dialect]) -> list[str]:
         return [line.strip() for line in file.text.strip("\n").split("\n")]
 
 
-def _from_text(file: File, column: str | None) -> Documents:
-    is_table = is_structured(file) or file.suffix in (".csv", ".tsv", ".tab")
-    if not (is_table or column or file.dialect.get("separator") or _has_header(file.text)):
-        lines = [
-            (n, line.strip()) for n, line in enumerate(file.text.split("\n"), 1) if line.strip()
-        ]
-        return Documents([str(number) for number, _ in lines], [line for _, line in lines])
+def _from_text(file: File, wish: list[str]) -> texts.Texts:
+    if (layout := file.dialect.get("layout")) not in (None, "lines", *LAYOUTS):
+        raise ValueError(f"--layout must be one of {', '.join(LAYOUTS)} or lines, not {layout!r}.")
+    if layout != "lines" and (table := _table(file, wish)):
+        return read_as(LAYOUTS, table, wish, file, NEEDS)
+    lines = {
+        str(n): line.strip() for n, line in enumerate(file.text.split("\n"), 1) if line.strip()
+    }
+    file.is_in("text")
+    file.account.layout = "one document a line"
+    is_prose = texts.mean_words([*lines.values()][:200]) >= texts.PROSE
+    file.account.certainty = Certainty.USUAL if is_prose else Certainty.POSSIBLE
+    return list(lines), list(lines.values()), {}
 
-    names = (*TEXT_NAMES, *OTHER_NAMES, None if (column or "").isdecimal() else column)
-    table = _table(file, [column] if column else list(TEXT_NAMES))
-    table = table.with_header(lambda t: t.first_row_has(names) or _starts_with_names(t), file)
-    index = table.choose(column, "--column") if column else _text_column(table)
-    return Documents([str(line) for line in table.lines], table.columns[index])
 
-
-def _table(file: File, names: list[str]) -> Table:
-    """Read a table; one whose header is just the text column's name has no separator."""
-    if not is_structured(file) and not file.dialect.get("separator"):
-        top = [key(line) for line in file.text.split("\n", 10)[:10]]
-        if found := [number for number, line in enumerate(top) if line in map(key, names)]:
-            text = "\n" * found[0] + file.text.split("\n", found[0])[-1]
-            return read_table(replace(file, dialect={**file.dialect, "separator": ""}), text=text)
+def _table(file: File, wish: list[str]) -> Table | None:
+    """Return None for plain lines of text."""
+    if file.is_structured or file.dialect.get("separator"):
+        return read_table(file)
+    if table := read_bibliography(file):
+        return table
+    is_table = file.suffix in (".csv", ".tsv", ".tab") or wish or file.dialect.get("layout")
+    if not (is_table or texts.looks_like_table(file.text)):
+        file.is_in("text with a label on each line")
+        return texts.labelled_lines(file.text)
+    # A header that is just the text column's name leaves no separator.
+    top = [key(line) for line in file.text[:5000].split("\n", 10)[:10]]
+    if found := [
+        n
+        for n, line in enumerate(top)
+        if line in map(key, wish or texts.TEXT_NAMES) and not line.isdecimal()
+    ]:
+        file.dialect = {**file.dialect, "separator": ""}
+        return read_table(file, text="\n" * found[0] + file.text.split("\n", found[0])[-1])
     return read_table(file, "\t;,|")
 
 
-def _has_header(text: str) -> bool:
-    rows = (re.split(r"[\t;,|]", line) for line in text.lstrip().split("\n", 4)[:4])
-    return any(
-        len(cells) > 1
-        and max(len(c.split()) for c in cells) < 3
-        and set(map(key, cells)) & set(TEXT_NAMES)
-        for cells in rows
-    )
-
-
-def _starts_with_names(table: Table) -> bool:
-    longest = max(table.columns, key=lambda column: sum(map(len, column[:200])))
-    usual = np.median([len(cell.split()) for cell in longest[:200]])
-    return table.first_row_stands_out() or len(longest[0].split()) <= min(2, usual / 3)
-
-
-def _text_column(table: Table) -> int:
-    if (index := table.find(TEXT_NAMES[:1])) is not None:
-        return index
-    sizes = np.array([sum(len(cell.split()) for cell in column[:1000]) for column in table.columns])
-    rivals = np.flatnonzero(DOMINANT * sizes > sizes.max())
-    named = [index for index in rivals if key(table.names[index]) in TEXT_NAMES]
-    if len(named or rivals) > 1:
-        choices = " or ".join(table.names[index] for index in rivals)
-        raise ValueError(f"the text may be in column {choices}. Name one with --column.")
-    return int((named or rivals)[0])
-
-
 def _from_folder(folder: Path, dialect: Dialect) -> Documents:
-    found = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    visible = [path for path in found if not any(part.startswith(".") for part in path.parts)]
-    paths = [
-        path for path in visible if path.suffix.lower() in TEXT_FILES or path.suffix[1:].isdecimal()
-    ]
-    if not paths:
-        raise ValueError(f"Cannot read {folder}: it has no text files, such as .txt or .md.")
-    if others := sorted(set(visible) - set(paths)):
-        note(f"{len(others)} files that are not plain text were left out, such as {others[0]}.")
-    return Documents(
-        [path.as_posix() for path in paths], [_whole_text(folder / p, dialect) for p in paths]
+    with accounting(folder, dialect) as account:
+        visible = visible_files(folder)
+        paths = [p for p in visible if p.suffix.lower() in TEXT_FILES or p.suffix[1:].isdecimal()]
+        if not paths:
+            raise ValueError("it has no text files, such as .txt or .md.")
+    account.format, account.layout, account.certainty = (
+        "a folder",
+        "one document a file",
+        Certainty.USUAL,
     )
+    if others := sorted(set(visible) - set(paths)):
+        account.left_out = [path.as_posix() for path in others]
+        note(f"{len(others)} files that are not plain text were left out, such as {others[0]}.")
+    found = [_whole_text(folder / path, dialect) for path in paths]
+    names = [path.as_posix() for path in paths]
+    return Documents(names, found, reading=account.close({"documents": len(found)}))
 
 
 def _whole_text(path: Path, dialect: Dialect) -> str:

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
-from tfjd.datasets.binary import read_binary
-from tfjd.datasets.counts import is_matrix_market, matrix_market
-from tfjd.datasets.files import Location, note, reading
-from tfjd.datasets.tables import Table, is_structured, read_table
+from tfjd.datasets.account import note
+from tfjd.datasets.files import Location, reading
+from tfjd.datasets.formats.arrays import read_array_file
+from tfjd.datasets.formats.counts import is_matrix_market, matrix_market
+from tfjd.datasets.tables.loading import read_table
+from tfjd.datasets.tables.table import Table
 
 # A column of text with more distinct values than this share of the rows only names them.
 DISTINCT = 0.9
@@ -18,26 +20,29 @@ DISTINCT = 0.9
 def read_features(source: Location, nodes: list[str]) -> tuple[list[str], Any]:
     """Return the nodes, with any that only the features name, and a row of features for each."""
     with reading(source, {}) as file:
-        matrix = read_binary(file, None, lambda shape: len(shape) == 2, "a matrix")
-        if matrix is None and not is_structured(file) and is_matrix_market(file.text):
+        if found := read_array_file(file, None, lambda shape: len(shape) == 2, "a matrix"):
+            names, matrix = _numbers(found.array.shape[0], nodes), found.array
+        elif not file.is_structured and is_matrix_market(file.text):
+            file.is_in("Matrix Market")
             matrix = csr_array(matrix_market(file.text))
-        if matrix is None:
-            known = set(nodes)
-            table = read_table(file).with_header(
-                lambda t: known.isdisjoint(c[0] for c in t.columns) or t.first_row_stands_out(),
-                file,
-            )
-            names, matrix = _from_table(table, known)
-        else:
             names = _numbers(matrix.shape[0], nodes)
+        else:
+            raw, known = read_table(file), set(nodes)
+            table = raw.with_header(known.isdisjoint(raw.first_row) or raw.first_row_stands_out())
+            table.check_even()
+            for remark in table.remarks:
+                note(remark)
+            names, matrix = _from_table(table, known)
         rows = {name: row for row, name in enumerate(names)}
         if lacking := [node for node in nodes if node not in rows]:
             raise ValueError(f"it has no row for {len(lacking):,} nodes, such as {lacking[0]!r}.")
+    file.account.layout = "the nodes' features"
+    file.account.close({"nodes": len(names), "features": matrix.shape[1]})
     everyone = list(dict.fromkeys(nodes + names))
     order = [rows[name] for name in everyone]
     if isinstance(matrix, pd.DataFrame):
         return everyone, matrix.iloc[order].set_axis(everyone)
-    return everyone, matrix[order]
+    return everyone, (csr_array(matrix) if issparse(matrix) else matrix)[order]
 
 
 def _numbers(n_rows: int, nodes: list[str]) -> list[str]:
@@ -56,7 +61,7 @@ def _numbers(n_rows: int, nodes: list[str]) -> list[str]:
 def _from_table(table: Table, known: set[str]) -> tuple[list[str], Any]:
     matches = [len(known.intersection(column)) for column in table.columns]
     own = int(np.argmax(matches))
-    others = [index for index in range(len(matches)) if index != own and table.names[index]]
+    others = [index for index in table.own_columns if index != own]
     if not matches[own] or not others:
         raise ValueError(
             "it needs a column of the graph's nodes and at least one of features, but has "

@@ -1,42 +1,35 @@
 """A file's bytes and text, whatever its compression and encoding. All readers start here."""
 
-import codecs
+import bz2
 import gzip
 import io
+import json
+import lzma
 import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from tfjd.boundary import checks, limits
-from tfjd.boundary.alerts import warn
+from tfjd.datasets.account import Account
+from tfjd.datasets.decoding import decoded
 
 Location = str | PathLike[str]
 
-# The longer marks come first, because UTF-32's begins with UTF-16's.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+ZIP, PARQUET = b"PK\x03\x04", b"PAR1"
+COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
 }
-CODE_PAGES = [
-    *(f"cp{n}" for n in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950)),
-    "gb18030",
-    "mac_roman",
-]
-# What other code pages look like when read as the Western one: runs of accents, or signs in words.
-NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|[ŸŽ£¥ª¯³¹¼½¾ˆ‡ƒ][a-z]{2}|œ[clmnptw]|[ƒ‚].[ƒ‚]|[¡-¿]{2}[À-ÿ]|[À-ÿ][¡-¿][À-ÿ]"
-)
+_NOT_SPACE = re.compile(r"\S")
 
 
 class Dialect(TypedDict, total=False):
@@ -46,13 +39,16 @@ class Dialect(TypedDict, total=False):
     separator: str | None
     decimal: str | None
     header: bool | None
+    layout: str | None
 
 
-@dataclass(frozen=True)
+@dataclass
 class File:
-    name: str  # In lower case, without a folder or ".gz".
+    name: str  # In lower case, without a folder or the suffix of its compression.
     content: bytes
     dialect: Dialect
+    account: Account
+    encoding: str = ""
 
     @property
     def suffix(self) -> str:
@@ -61,10 +57,42 @@ class File:
     @cached_property
     def text(self) -> str:
         """The content with no byte-order mark, and with every line ending in a newline."""
-        text = _decode(self.content, self.dialect.get("encoding")).lstrip("\ufeff").rstrip("\x1a")
-        if not text.strip():
+        declared = re.match(rb"<\?xml[^>]*encoding=.(?!utf)([\w-]+)", self.content, re.IGNORECASE)
+        stated = self.dialect.get("encoding") or (declared[1].decode() if declared else None)
+        text, self.encoding = decoded(self.content, stated)
+        if not _NOT_SPACE.search(text := text.lstrip("\ufeff").rstrip("\x1a")):
             raise ValueError("it is empty.")
         return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    @cached_property
+    def json(self) -> list[Any] | None:
+        """The JSON values in the file, one after another; None if it is not JSON."""
+        is_named = self.suffix in (".json", ".jsonl", ".ndjson", ".cyjs")
+        if self.content.startswith((ZIP, PARQUET)) or not (
+            is_named or re.match(r'\s*(\[\s*)?\{\s*"', self.text)
+        ):
+            return None
+        values, decoder, end = [], json.JSONDecoder(), 0
+        try:
+            while start := _NOT_SPACE.search(self.text, end):
+                value, end = decoder.raw_decode(self.text, start.start())
+                values.append(value)
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise ValueError(f"it is not valid JSON: {error}.") from error
+        return values
+
+    @property
+    def is_structured(self) -> bool:
+        """Whether the file marks its own cells, as spreadsheets, Parquet and JSON do."""
+        return self.content.startswith((ZIP, PARQUET)) or self.json is not None
+
+    def is_in(self, format: str, layout: str = "") -> None:
+        """Enter the format in the account, and the layout if the format has only one."""
+        is_plain = self.encoding in ("", "utf-8")
+        self.account.format = format if is_plain else f"{format}, {self.encoding}"
+        self.account.layout = layout
+        if layout and self.dialect.get("layout"):
+            raise ValueError(f"--layout is for tables, and this is {format}.")
 
     def archive(self) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(io.BytesIO(self.content))
@@ -74,85 +102,66 @@ class File:
 
 @contextmanager
 def reading(source: Location, dialect: Dialect) -> Iterator[File]:
-    """Give a file, or standard input for "-", and put its name in any complaint about it."""
+    """Give a file, or standard input for "-"."""
+    with accounting(source, dialect) as account:
+        if str(source) != "-" and Path(source).is_dir():
+            raise ValueError("it is a folder, and a file is needed.")
+        content = sys.stdin.buffer.read() if str(source) == "-" else Path(source).read_bytes()
+        name = re.sub(r"\.(gz|bz2|xz)$", "", Path(source).name.lower())
+        file = _unpacked(File(name, content, dialect, account))
+        if not file.content:
+            raise ValueError("it is empty.")
+        yield file
+
+
+@contextmanager
+def accounting(source: Location, dialect: Dialect) -> Iterator[Account]:
+    """Give the account of a file or folder, and put its name in any complaint about it."""
     if unknown := set(dialect) - set(Dialect.__annotations__):
         raise TypeError(f"Unknown option {unknown.pop()!r}.")
     if dialect.get("header") is not None:
         checks.flag(dialect["header"], "header")
     is_piped = str(source) == "-"
+    account = Account("standard input" if is_piped else Path(source).absolute().name)
+    start = f"Cannot read {account.file if is_piped else source}"
     try:
-        if not is_piped and Path(source).is_dir():
-            raise ValueError("it is a folder, and a file is needed.")
-        content = sys.stdin.buffer.read() if is_piped else Path(source).read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = _gunzip(content)
-        if not content:
-            raise ValueError("it is empty.")
-        yield File(Path(source).name.lower().removesuffix(".gz"), content, dialect)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise ValueError(f"Cannot read {source}: it is damaged or cut short ({error}).") from error
+        yield account
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise ValueError(f"{start}: it is damaged or cut short ({error}).") from error
     except (ValueError, OverflowError) as error:
-        raise ValueError(
-            f"Cannot read {'standard input' if is_piped else source}: {error}"
-        ) from error
+        if account.layout:
+            account.close({})
+        raise ValueError(f"{start}: {error}") from error
 
 
-def note(message: str) -> None:
-    """Say what a reader assumed or left out."""
-    warn(message, UserWarning)
-
-
-def _gunzip(content: bytes) -> bytes:
-    compressed = io.BytesIO(content)
-    with gzip.open(compressed) as stream:
-        parts, size = [], 0
-        while part := stream.read(2**22):
-            parts.append(part)
-            limits.check_expansion(compressed.tell(), size := size + len(part))
-    return b"".join(parts)
-
-
-def _decode(content: bytes, encoding: str | None) -> str:
-    encoding = encoding or _marked_encoding(content)
+@contextmanager
+def damage(*errors: type[Exception]) -> Iterator[None]:
+    """Turn what a library raises on a broken file into a complaint."""
     try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"there is no encoding {encoding!r}.") from None
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(
-                f"byte {error.start} is not {encoding}; try another --encoding."
-            ) from None
-        text = _decode_legacy(content)
-    if text.count("\0", 0, 4096) > 8:
-        raise ValueError("it is binary, in a format that this reader does not know.")
-    return text
+        yield
+    except errors as error:
+        raise ValueError(f"it is damaged or cut short ({error}).") from error
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    even, odd = (content[first:4096:2].count(0) for first in (0, 1))
-    if len(content) % 2 == 0 and max(even, odd) > 10 * min(even, odd) + len(content[:4096]) / 40:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+def visible_files(folder: Path) -> list[Path]:
+    """Return the files in and below a folder, relative to it, that are not hidden."""
+    found = sorted(path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return [path for path in found if not any(part.startswith(".") for part in path.parts)]
 
 
-def _decode_legacy(content: bytes) -> str:
-    """Read what is not UTF-8. Nothing in a file names its code page, so say which was taken."""
-    text = content.decode("utf-8", "replace")
-    n_broken = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", "ignore")) > 4 * n_broken:
-        note(f"The file is UTF-8 but for {n_broken} stray bytes, which were read as \ufffd.")
-        return text
-    encoding, text = "cp1252", content.decode("cp1252", "replace")
-    n_accents = len(text) - len(text.encode("ascii", "ignore"))
-    if "\ufffd" in text or len(NOT_WESTERN.findall(text)) > n_accents / 100:
-        from charset_normalizer import from_bytes
-
-        if not (match := from_bytes(content, cp_isolation=CODE_PAGES).best()):
-            raise ValueError("it is not text in any usual encoding; name one with --encoding.")
-        encoding, text = match.encoding, str(match)
-    note(f"The file is not UTF-8, and was read as {encoding}. If that is wrong, pass --encoding.")
-    return text
+def _unpacked(file: File) -> File:
+    for signature, opener in COMPRESSIONS.items():
+        if re.match(signature, file.content):
+            parts, size, compressed = [], 0, io.BytesIO(file.content)
+            with damage(OSError, lzma.LZMAError), opener(compressed) as stream:
+                while part := stream.read(2**22):
+                    parts.append(part)
+                    limits.check_expansion(compressed.tell(), size := size + len(part))
+            file.content = b"".join(parts)
+    if file.content.startswith(ZIP):
+        with damage(RuntimeError, NotImplementedError):
+            archive = file.archive()
+            names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+            if len(names) == 1 and not names[0].endswith(".npy"):
+                file.name, file.content = Path(names[0]).name.lower(), archive.read(names[0])
+    return file

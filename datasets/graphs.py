@@ -1,34 +1,49 @@
-"""Graphs, from edge lists and from the formats of graph tools."""
+"""Graphs, from tables in several layouts and from the formats of graph tools."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
 import numpy as np
-from scipy.sparse import csr_array, triu
+from scipy.sparse import coo_array, csr_array, triu
 
-from tfjd.boundary import checks
-from tfjd.datasets import graph_formats
-from tfjd.datasets.counts import is_matrix_market, matrix_market
-from tfjd.datasets.files import Dialect, File, Location, note, reading
-from tfjd.datasets.graph_formats import Edges
-from tfjd.datasets.numbers import is_number
-from tfjd.datasets.tables import Table, is_structured, read_table
+from tfjd.boundary import checks, limits
+from tfjd.datasets.files import Dialect, File, Location, reading
+from tfjd.datasets.formats import edge_lines, xml_graphs
+from tfjd.datasets.formats.arrays import read_array_file
+from tfjd.datasets.formats.counts import is_matrix_market, matrix_market
+from tfjd.datasets.formats.dl import read_dl
+from tfjd.datasets.formats.edges import Edges, Listing, Wish, counting, two_modes
+from tfjd.datasets.formats.gml import read_gml
+from tfjd.datasets.formats.json_graphs import read_json_graph
+from tfjd.datasets.formats.pajek import read_pajek
+from tfjd.datasets.layouts.choice import read_as
+from tfjd.datasets.layouts.edge_tables import edge_table
+from tfjd.datasets.layouts.graph_matrices import adjacency_matrix, incidence_matrix
+from tfjd.datasets.layouts.neighbour_lists import neighbour_lists
+from tfjd.datasets.names import composed, given_names, note_lookalikes, numbered
+from tfjd.datasets.tables.loading import read_table
 
-SOURCES = ("source", "from", "src", "node1", "id1", "fromnodeid", "sourceid", "fromid", "sender")
-TARGETS = (
-    "target",
-    "to",
-    "dst",
-    "node2",
-    "id2",
-    "tonodeid",
-    "targetid",
-    "toid",
-    "receiver",
-    "destination",
+LAYOUTS = {
+    "edges": edge_table,
+    "adjacency": adjacency_matrix,
+    "incidence": incidence_matrix,
+    "lists": neighbour_lists,
+}
+# Each format's name, how the top of its files looks, and its reader.
+FORMATS: list[tuple[str, str, Callable[[str], Listing]]] = [
+    ("GEXF", r"(?s)\A\s*<(.*<)?gexf", xml_graphs.read_gexf),
+    ("GraphML", r"\A\s*<(\?xml|(\w+:)?graph|!DOCTYPE|!--)", xml_graphs.read_graphml),
+    ("Pajek", r"(?im)^[ \t]*\* ?vertices", read_pajek),
+    ("GML", r"(?im)^[ \t]*graph\s*\[", read_gml),
+    ("UCINET DL", r"(?i)\A\s*dl[\s,]+(n[rcm]?[\s=]+\d|format|title)", read_dl),
+    ("networkx's edge list", f"(?m){edge_lines.NETWORKX_LINE.pattern}", edge_lines.read_networkx),
+]
+NEEDS = (
+    "it is not a table of edges, a matrix or lists of neighbours. An edge list needs two columns "
+    "of nodes: name them with --columns, or name the --separator."
 )
-WEIGHTS = ("weight", "weights", "value", "count", "strength")
 NEGATIVE = (
     "Communities need weights that say how close two nodes are. For correlations or signed ties, "
     "set the negative ones to zero, or take absolute values if opposites belong together."
@@ -39,13 +54,14 @@ NEGATIVE = (
 class Graph:
     """Named nodes and their weighted adjacency matrix, which `CommunityModel` takes as it is.
 
-    If it has `layers`, `adjacency` is their sum.
+    If it has `layers`, `adjacency` is their sum. `reading` says how its file was read.
     """
 
     nodes: list[str]
     adjacency: csr_array
     directed: bool
     layers: dict[str, csr_array] = field(default_factory=dict)
+    reading: str = field(default="", compare=False)
 
     @property
     def n_edges(self) -> int:
@@ -78,43 +94,27 @@ def read_graph(
     directed: bool | None = None,
     weight: str | None = None,
     layer: str | None = None,
+    columns: Sequence[str] | None = None,
     **dialect: Unpack[Dialect],
 ) -> Graph:
-    """Read an edge list, or a GML, GraphML, Pajek or Matrix Market file.
+    """Read a table of edges, a matrix, lists of neighbours, or the file of a graph tool.
 
     `directed` overrides the file; an edge list is undirected by default. `weight` names the column
-    or attribute of the weights, or is "none". Repeated edges add up, but an undirected edge that is
-    listed once in each direction is one edge. `layer` names the column of the edges' layers.
+    or attribute of the weights, or is "none", and `layer` that of the edges' layers. `columns`
+    names the source and the target. Repeated edges add up, but an undirected edge that is listed
+    once in each direction is one edge.
     """
     directed = None if directed is None else checks.flag(directed, "directed")
     with reading(source, dialect) as file:
-        edges = _edges(file, (weight,) if weight else WEIGHTS, weight, layer)
-        if layer and edges.layers is None:
-            raise ValueError("--layer needs a table with one edge a row.")
-        if not len(edges.sources):
+        edges = _edges(file, Wish(weight, layer, given_names(columns)))
+        _check_weights(edges)
+        graph = _graph(edges, edges.directed if directed is None else directed)
+        if not graph.adjacency.nnz:
             raise ValueError("it has no edges.")
-        weights = np.asarray(edges.weights, float)
-        if (wrong := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))).size:
-            ends = (edges.nodes[side[wrong[0]]] for side in (edges.sources, edges.targets))
-            raise ValueError(
-                f"the edge {'–'.join(ends)} has weight {weights[wrong[0]]:g}, but weights cannot "
-                "be negative, NaN or infinite. Pass --weight none to ignore them."
-                + f" {NEGATIVE}"
-                * bool(weights[wrong[0]] < 0)
-            )
-    directed = edges.directed if directed is None else directed
-    sources, targets = np.asarray(edges.sources), np.asarray(edges.targets)
-
-    def adjacency(rows: Any) -> csr_array:
-        listed = csr_array((weights[rows], (sources[rows], targets[rows])), (len(edges.nodes),) * 2)
-        return listed if directed else undirected(listed)
-
-    if edges.layers is None:
-        return Graph(edges.nodes, adjacency(slice(None)), directed)
-    codes, names = edges.layers
-    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    first, *others = layers = [*map(adjacency, parts)]
-    return Graph(edges.nodes, sum(others, first), directed, dict(zip(names, layers, strict=True)))
+    note_lookalikes(graph.nodes, "nodes")
+    counts = {"nodes": len(graph.nodes), "directed " * graph.directed + "edges": graph.n_edges}
+    counts |= {"layers": len(graph.layers)} if graph.layers else {}
+    return replace(graph, reading=file.account.close(counts))
 
 
 def undirected(listed: csr_array) -> csr_array:
@@ -122,92 +122,74 @@ def undirected(listed: csr_array) -> csr_array:
     return csr_array(listed + listed.T.multiply(listed != listed.T))
 
 
-def _edges(
-    file: File, weight_names: tuple[str, ...], weight: str | None, layer: str | None
-) -> Edges:
-    if is_structured(file):
-        return _from_table(read_table(file), file, weight, layer)
-    declared = re.match(rb"<\?xml[^>]*encoding=.(?!utf)([\w-]+)", file.content, re.IGNORECASE)
-    if declared and not file.dialect.get("encoding"):
-        file = replace(file, dialect={**file.dialect, "encoding": declared[1].decode()})
-    top = file.text[:20_000]
-    if is_matrix_market(top):
-        return _from_matrix(matrix_market(file.text), weight)
-    if re.match(r"\s*<(\?xml|graphml|!DOCTYPE|!--)", top):
-        return graph_formats.graphml(file.text, weight_names)
-    if re.search(r"^\s*\*vertices", top, re.IGNORECASE | re.MULTILINE):
-        return graph_formats.pajek(file.text, weight != "none")
-    if re.search(r"^\s*graph\s*\[", top, re.IGNORECASE | re.MULTILINE):
-        return graph_formats.gml(file.text, weight_names)
-    text = file.text
-    if re.search(r" \{('.*)?\}$", top, re.MULTILINE):  # networkx writes attributes as a dict.
-        text = re.sub(r" \{.*\}$", _weight_in_dict, text, flags=re.MULTILINE)
-    return _from_table(read_table(file, text=text), file, weight, layer)
+def _edges(file: File, wish: Wish) -> Edges:
+    if found := read_array_file(
+        file, None, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix"
+    ):
+        return _from_matrix(coo_array(found.array), wish, file)
+    listing = None
+    if not file.is_structured:
+        top = file.text[:20_000]
+        if is_matrix_market(top):
+            file.is_in("Matrix Market", "a matrix")
+            return _from_matrix(matrix_market(file.text), wish, file)
+        known = [(name, reader) for name, look, reader in FORMATS if re.search(look, top)]
+        known += [("SIF", edge_lines.read_sif)] * (
+            file.suffix == ".sif" and not file.dialect.get("layout")
+        )
+        if known:
+            file.is_in(known[0][0], "a graph")
+            listing = known[0][1](file.text)
+    elif file.json and (listing := read_json_graph(file.json[0] if len(file.json) == 1 else None)):
+        file.is_in("JSON", "nodes and links")
+    if not listing:
+        return read_as(LAYOUTS, read_table(file, ragged=True), wish, file, NEEDS)
+    if wish.columns:
+        raise ValueError("--columns is for tables of edges.")
+    return listing.edges(wish, file.account)
 
 
-def _weight_in_dict(attributes: re.Match[str]) -> str:
-    weight = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", attributes[0])
-    return f" {weight[1] if weight else 1}"
-
-
-def _from_matrix(matrix: Any, weight: str | None) -> Edges:
+def _from_matrix(matrix: Any, wish: Wish, file: File) -> Edges:
+    if wish.layer or wish.columns or wish.weight not in (None, "none"):
+        raise ValueError("a matrix has no columns for --layer, --columns or --weight to name.")
     n_rows, n_columns = matrix.shape
-    weights = np.ones(matrix.nnz) if weight == "none" else matrix.data
+    limits.check_declared(max(matrix.shape), "nodes", len(file.content))
+    weights = np.ones(matrix.nnz) if wish.weight else matrix.data
     if n_rows == n_columns:
         directed = bool((matrix != matrix.T).nnz)
-        return Edges([str(n + 1) for n in range(n_rows)], matrix.row, matrix.col, weights, directed)
-    sides = (("row", n_rows), ("column", n_columns))
-    names = [f"{side} {n + 1}" for side, count in sides for n in range(count)]
+        return Edges(counting(n_rows), matrix.row, matrix.col, weights, directed)
+    names = two_modes(counting(n_rows), counting(n_columns))
     return Edges(names, matrix.row, matrix.col + n_rows, weights, False)
 
 
-def _from_table(table: Table, file: File, weight: str | None, layer: str | None) -> Edges:
-    if len(table.columns) < 2:
-        raise ValueError("an edge list needs two columns. If it has them, name the --separator.")
-    table = table.with_header(lambda t: _has_header(t, file), file)
-    ends = [table.find(SOURCES), table.find(TARGETS)]
-    kinds = table.choose(layer, "--layer") if layer else None
-    taken = [*ends, table.find(WEIGHTS), kinds]
-    free = [index for index, name in enumerate(table.names) if name and index not in taken]
-    if len(free) < ends.count(None):
-        raise ValueError(f"it needs a source and a target, but has {', '.join(table.names)}.")
-    first, second = (free.pop(0) if index is None else index for index in ends)
-    pairs = zip(table.filled(first), table.filled(second), strict=True)
-    numbers: dict[str, int] = {}
-    places = np.fromiter(
-        (numbers.setdefault(n, len(numbers)) for pair in pairs for n in pair), np.int64
-    )
-
-    others = [index for index in range(len(table.columns)) if index not in (first, second, kinds)]
-    if weight:
-        column = None if weight == "none" else table.choose(weight, "--weight")
-    else:
-        column = (
-            table.find(WEIGHTS)
-            if table.header
-            else next((i for i in others[:1] if table.is_numeric(i)), None)
+def _check_weights(edges: Edges) -> None:
+    weights = np.asarray(edges.weights, float)
+    for wrong in np.flatnonzero(~((weights >= 0) & (weights < np.inf))):
+        ends = (edges.nodes[side[wrong]] for side in (edges.sources, edges.targets))
+        raise ValueError(
+            f"the edge {'–'.join(ends)} has weight {weights[wrong]:g}, but weights cannot be "
+            "negative, NaN or infinite. Pass --weight none to ignore them."
+            + f" {NEGATIVE}"
+            * bool(weights[wrong] < 0)
         )
-        if column is None and (unused := [table.names[i] for i in others if table.is_numeric(i)]):
-            note(f"Edges are unweighted. To weigh them by {unused[0]!r}, name it with --weight.")
-    weights = np.ones(len(table.lines))
-    if column is not None:
-        weights = np.where(np.equal(table.columns[column], ""), 1, table.numbers(column))
-    layers = None if kinds is None else table.levels(kinds)
-    return Edges(list(numbers), places[::2], places[1::2], weights, False, layers)
 
 
-def _has_header(table: Table, file: File) -> bool:
-    if (
-        table.first_row_has(SOURCES) and table.first_row_has(TARGETS)
-    ) or table.first_row_stands_out():
-        return True
-    first, second = table.columns[:2]
-    is_spreadsheet = file.suffix in (".csv", ".tsv", ".xlsx") and len(first) > 10
-    if (
-        not is_spreadsheet
-        or is_number(first[0])
-        or {first[0], second[0]} & {*first[1:], *second[1:]}
-    ):
-        return False
-    note(f"{first[0]!r} and {second[0]!r} were taken for column names; see --no-header.")
-    return True
+def _graph(edges: Edges, directed: bool) -> Graph:
+    nodes, sources, targets = edges.nodes, np.asarray(edges.sources), np.asarray(edges.targets)
+    if (names := composed(nodes)) is not nodes:
+        places, nodes = numbered(names)
+        sources, targets = places[sources], places[targets]
+    weights = np.asarray(edges.weights, float)
+
+    def adjacency(rows: Any) -> csr_array:
+        listed = csr_array((weights[rows], (sources[rows], targets[rows])), (len(nodes),) * 2)
+        listed.eliminate_zeros()
+        return listed if directed else undirected(listed)
+
+    if edges.layers is None:
+        return Graph(nodes, adjacency(slice(None)), directed)
+    codes, names = edges.layers
+    limits.check_memory(8.0 * len(nodes) * len(names), f"{len(names):,} layers", "See --layer.")
+    parts = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    first, *others = layers = [*map(adjacency, parts)]
+    return Graph(nodes, sum(others, first), directed, dict(zip(names, layers, strict=False)))

@@ -1,19 +1,25 @@
-"""Multichannel signals: arrays, WAV files, and tables with one sample a row."""
+"""Multichannel signals: arrays, recordings, and tables."""
 
-import io
-import struct
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Unpack
 
 import numpy as np
-import scipy.io.wavfile
 
 from tfjd.arrays import Array
 from tfjd.boundary import checks
-from tfjd.datasets.binary import read_binary
-from tfjd.datasets.files import Dialect, File, Location, note, reading
-from tfjd.datasets.numbers import is_number
-from tfjd.datasets.tables import read_table
+from tfjd.datasets.account import Account, listed, note
+from tfjd.datasets.files import Dialect, File, Location, reading, visible_files
+from tfjd.datasets.formats.arrays import read_array_file
+from tfjd.datasets.formats.recordings import read_recording
+from tfjd.datasets.layouts.channels import Channels, channel_columns, channel_rows, without_clock
+from tfjd.datasets.layouts.choice import read_as
+from tfjd.datasets.names import natural_order
+from tfjd.datasets.tables.loading import read_table
+
+LAYOUTS = {"columns": channel_columns, "rows": channel_rows}
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,63 +29,72 @@ class Signals:
     samples: Array
     channels: list[str]
     times: Array | None = None
+    reading: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
         return f"Signals({len(self.samples)} samples of {len(self.channels)} channels)"
 
 
 def read_signals(
-    source: Location, *, key: str | None = None, **dialect: Unpack[Dialect]
+    source: Location | Sequence[Location], *, key: str | None = None, **dialect: Unpack[Dialect]
 ) -> Signals:
     """Read signals; `key` names the array in a file with several.
 
-    An array's longer side is time. A first column that only ever rises holds time stamps.
+    Several recordings, in a list or a folder, are channels side by side. An array's longer side is
+    time, and a column that only tells the time is no channel.
     """
-    with reading(source, dialect) as file:
-        if file.content.startswith(b"RIFF"):
-            try:
-                rate, sound = scipy.io.wavfile.read(io.BytesIO(file.content))
-            except struct.error as error:
-                raise ValueError("it is a WAV file that is cut short.") from error
-            samples = sound.reshape(len(sound), -1).astype(np.float64)
-            return Signals(samples, _numbered(samples), np.arange(len(samples)) / rate)
-        array = read_binary(file, key, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix")
-        if array is None:
-            samples, names = _from_table(file)
-        else:
-            samples, names = checks.finite_array(array, "the array", ("n_samples", "d")), None
-    if names is None and len(samples) < samples.shape[1]:
-        samples = samples.T
-    if samples.shape[1] > 1 and len(samples) > 8 and (np.diff(samples[:, 0]) > 0).all():
-        note("The first column only ever rises, so it was taken for time stamps.")
-        return Signals(
-            samples[:, 1:], names[1:] if names else _numbered(samples[:, 1:]), samples[:, 0]
-        )
-    return Signals(samples, names or _numbered(samples))
-
-
-def _from_table(file: File) -> tuple[Array, list[str] | None]:
-    table = read_table(file).with_header(
-        lambda t: (
-            t.first_row_stands_out()
-            or [c[0] for c in t.columns] == [str(i) for i in range(len(t.columns))]
-        ),
-        file,
+    sources = [source] if isinstance(source, str | PathLike) else list(source)
+    if len(sources) == 1 and (folder := Path(sources[0])).is_dir():
+        names = [path.as_posix() for path in visible_files(folder) if path.suffix.lower() == ".wav"]
+        sources = [folder / name for name in sorted(names, key=natural_order)] or sources
+    if len(sources) == 1:
+        with reading(sources[0], dialect) as file:
+            (samples, names, times), account = _channels(file, key), file.account
+    else:
+        (samples, names, times), account = _side_by_side(sources, dialect)
+    names = names or [f"channel {number}" for number in range(samples.shape[1])]
+    return Signals(
+        samples, names, times, account.close({"samples": len(samples), "channels": len(names)})
     )
-    kept = [
-        index
-        for index in range(len(table.columns))
-        if table.is_numeric(index) or sum(map(bool, map(is_number, table.columns[index][:20]))) > 10
-    ]
-    if not kept:
-        raise ValueError("it has no column of numbers.")
-    for index in sorted(set(range(len(table.columns))) - set(kept)):
-        note(f"Column {table.names[index]} is not numeric, and was left out.")
-    samples = np.column_stack([table.numbers(index) for index in kept])
-    if (gaps := np.flatnonzero(~np.isfinite(samples).all(axis=1))).size:
-        raise ValueError(f"line {table.lines[gaps[0]]} has a missing or infinite value.")
-    return samples, table.header and [table.header[index] for index in kept]
 
 
-def _numbered(samples: Array) -> list[str]:
-    return [f"channel {number}" for number in range(samples.shape[1])]
+def _channels(file: File, key: str | None) -> Channels:
+    if recording := read_recording(file):
+        return recording
+    if found := read_array_file(
+        file, key, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix"
+    ):
+        samples = checks.finite_array(found.array, "the array", ("n_samples", "d"))
+        is_wide = len(samples) < samples.shape[1]
+        return without_clock(
+            samples.T if is_wide else samples, found.labels[not is_wide] if found.axes[0] else None
+        )
+    return read_as(LAYOUTS, read_table(file), None, file, "it has no column of numbers.")
+
+
+def _side_by_side(sources: list[Location], dialect: Dialect) -> tuple[Channels, Account]:
+    if not sources:
+        raise ValueError("No file was given.")
+    parts: list[Channels] = []
+    names: list[str] = []
+    for source in sources:
+        with reading(source, dialect) as file:
+            if not (part := read_recording(file)):
+                raise ValueError(
+                    "it is no WAV or EDF file, and only those can be joined as channels."
+                )
+            if parts and not np.array_equal(part.times[:2], parts[0].times[:2]):  # type: ignore[index]
+                raise ValueError(f"its sampling rate is not that of {sources[0]}.")
+        stem, width = Path(source).stem, part.samples.shape[1]
+        names += [stem] if width == 1 else [f"{stem} {name}" for name in part.names or range(width)]
+        parts.append(part)
+    shortest = min(parts, key=lambda part: len(part.samples))
+    if any(len(part.samples) > len(shortest.samples) for part in parts):
+        note(f"Lengths differ, so each recording was cut to {len(shortest.samples):,} samples.")
+    samples = np.hstack([part.samples[: len(shortest.samples)] for part in parts])
+    account = Account(
+        listed([Path(source).name for source in sources]),
+        file.account.format,
+        "channels side by side",
+    )
+    return Channels(samples, names, shortest.times), account

@@ -6,47 +6,61 @@ from typing import Unpack
 import pandas as pd
 
 from tfjd.datasets.files import Dialect, Location, reading
-from tfjd.datasets.tables import read_table
+from tfjd.datasets.formats.label_studio import read_label_studio
+from tfjd.datasets.layouts.choice import read_as
+from tfjd.datasets.layouts.vote_tables import NAMES, TRUTHS, long_votes, wide_votes
+from tfjd.datasets.names import given_names, note_lookalikes
+from tfjd.datasets.tables.loading import read_table
 
-NAMES = {
-    "task": ("task", "taskid", "item", "itemid", "question", "questionid", "example"),
-    "worker": ("worker", "workerid", "annotator", "annotatorid", "rater", "performer", "user"),
-    "label": ("label", "answer", "response", "vote", "class", "truth", "truelabel"),
-}
+LAYOUTS = {"long": long_votes, "wide": wide_votes}
+NEEDS = (
+    "it needs the columns task, worker and label, or a column for each worker. Name those three, "
+    "in that order, with --columns."
+)
 
 
 def read_votes(
-    source: Location, *, columns: list[str] | None = None, **dialect: Unpack[Dialect]
+    source: Location, *, columns: Sequence[str] | None = None, **dialect: Unpack[Dialect]
 ) -> pd.DataFrame:
     """Read a table as the columns task, worker and label, all as text; a blank label is missing.
 
-    `columns` names those three, where neither their names nor their order tell.
+    `columns` names those three, where neither their names nor their contents tell. The frame's
+    `attrs["reading"]` says how the file was read.
     """
-    names = columns.split(",") if isinstance(columns, str) else columns
-    return read_roles(source, list(NAMES), None if names is None else [*map(str, names)], dialect)
-
-
-def read_roles(
-    source: Location, roles: list[str], columns: list[str] | None, dialect: Dialect
-) -> pd.DataFrame:
-    known = [name for role in roles for name in NAMES[role]] + [
-        c for c in columns or () if not c.isdecimal()
-    ]
     with reading(source, dialect) as file:
-        table = read_table(file).with_header(
-            lambda t: t.first_row_has(known) or t.first_row_stands_out(), file
+        if table := read_label_studio(file.json or []):
+            file.is_in("Label Studio's JSON")
+        tasks, workers, labels = read_as(
+            LAYOUTS, table or read_table(file), given_names(columns), file, NEEDS
         )
-        found: Sequence[int | None] = (
-            [table.choose(c, "--columns") for c in columns]
-            if columns
-            else [table.find(NAMES[r]) for r in roles]
+    counts = {"votes": len(labels) - labels.count("")}
+    for things, cells in (("tasks", tasks), ("workers", workers), ("labels", labels)):
+        note_lookalikes(names := [*filter(None, dict.fromkeys(cells))], things)
+        counts[things] = len(names)
+    votes = pd.DataFrame(
+        {"task": tasks, "worker": workers, "label": [cell or None for cell in labels]}
+    )
+    votes.attrs["reading"] = file.account.close(counts)
+    return votes
+
+
+def read_truth(source: Location) -> pd.Series:
+    """Read the known labels of some tasks."""
+    with reading(source, {}) as file:
+        raw, names = read_table(file), (NAMES["task"], (*TRUTHS, *NAMES["label"]))
+        table = raw.with_header(
+            raw.first_row_has([*names[0], *names[1]]) or raw.first_row_stands_out()
         )
-        rest = [index for index in range(len(table.columns)) if index not in found]
-        if len(found) != len(roles) or (None in found and len(rest) != found.count(None)):
+        table.check_even()
+        found = [table.find(own) for own in names]
+        rest = [index for index in table.own_columns if index not in found]
+        if None in found and len(rest) != found.count(None):
             raise ValueError(
-                f"it needs the columns {', '.join(roles)}, but has {', '.join(table.names)}. "
-                "Name them in that order with --columns."
+                f"it needs the columns task and label, but has {', '.join(table.names)}."
             )
-        *keys, label = (rest.pop(0) if index is None else index for index in found)
-        cells = [*map(table.filled, keys), [cell or None for cell in table.columns[label]]]
-    return pd.DataFrame(dict(zip(roles, cells, strict=True)))
+        task, label = (rest.pop(0) if index is None else index for index in found)
+        truth = pd.Series([cell or None for cell in table.columns[label]], table.filled(task))
+    file.account.layout = "known labels"
+    file.account.parts = {"task": [table.names[task]], "label": [table.names[label]]}
+    file.account.close({"tasks": len(truth)})
+    return truth

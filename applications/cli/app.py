@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option, Typer
 import tfjd
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.array_commands import diagonalize, factorize, separate
+from tfjd.applications.cli.inspecting import inspect
 from tfjd.applications.cli.model_commands import communities, crowd, topics
 from tfjd.applications.cli.terminal import Stage, run
 from tfjd.applications.reports.result import Result
@@ -43,7 +44,7 @@ def _overview(
     """Find topics, communities, tensor factors and sources by joint diagonalization."""
 
 
-for command in (topics, communities, factorize, diagonalize, crowd, separate):
+for command in (topics, communities, factorize, diagonalize, crowd, separate, inspect):
     app.command()(command)
 
 
@@ -66,6 +67,7 @@ def apply(
     separator: o.Separator = None,
     decimal: o.Decimal = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Apply a saved model to new data of the same kind."""
 
@@ -73,10 +75,9 @@ def apply(
         from tfjd.applications.cli.applying import Input, apply_model
 
         stage("Applying the model")
-        dialect = o.dialect(encoding, separator, decimal, header)
-        names = columns.split(",") if columns else None
+        dialect = o.dialect(encoding, separator, decimal, header, layout)
         return apply_model(
-            model, Input(file, dialect, column, vocabulary, weight, key, absent, names)
+            model, Input(file, dialect, column, vocabulary, weight, key, absent, columns)
         )
 
     run(work, out, overwrite, json)

@@ -1,5 +1,6 @@
 """`tfjd apply`: a saved model on new data."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,8 @@ from tfjd.applications.cli.fits import densified
 from tfjd.applications.reports.folder import MODEL
 from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
 from tfjd.boundary import checks
-from tfjd.datasets.files import note
+from tfjd.datasets.account import note
+from tfjd.datasets.names import composed
 
 
 class Input(NamedTuple):
@@ -24,7 +26,7 @@ class Input(NamedTuple):
     weight: str | None
     key: str | None
     absent: Any
-    columns: list[str] | None
+    columns: str | None
 
 
 def apply_model(path: Path, given: Input) -> Result:
@@ -63,8 +65,10 @@ def _documents(model: Any, given: Input) -> Sheet:
 
 def _nodes(model: Any, given: Input) -> Sheet:
     """Place the nodes that the model does not know, by their edges to those that it does."""
-    graph = datasets.read_graph(given.file, directed=False, weight=given.weight, **given.dialect)
-    known = {str(node): node for node in model.nodes_}
+    graph = datasets.read_graph(
+        given.file, directed=False, weight=given.weight, columns=given.columns, **given.dialect
+    )
+    known = dict(zip(composed([*map(str, model.nodes_)]), model.nodes_, strict=True))
     new = [row for row, name in enumerate(graph.nodes) if name not in known]
     if not new:
         raise ValueError(
@@ -131,7 +135,12 @@ def _sources(model: Any, given: Input) -> Sheet:
     from tfjd.applications.reports.sources import samples_sheet
 
     signals = datasets.read_signals(given.file, key=given.key, **given.dialect)
-    return samples_sheet(signals, model.transform(signals.samples))
+    names = [*map(str, getattr(model, "feature_names_in_", ()))]
+    is_named = sorted(names) == sorted(signals.channels) and len(set(names)) == len(names)
+    order = [*map(signals.channels.index, names)] if is_named else slice(None)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X does not have valid feature names")
+        return samples_sheet(signals, model.transform(signals.samples[:, order]))
 
 
 APPLIERS: dict[str, tuple[str, Callable[[Any, Input], Sheet]]] = {

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
@@ -28,6 +28,7 @@ def factorize(
     separator: o.Separator = None,
     decimal: o.Decimal = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Find the CP factors of a tensor."""
 
@@ -38,7 +39,7 @@ def factorize(
         options = {"rank": o.count(rank, "--rank"), "symmetric": modes or symmetric}
         options |= {"orthogonal": orthogonal, "nonnegative": nonnegative}
         stage("Reading")
-        dialect = o.dialect(encoding, separator, decimal, header)
+        dialect = o.dialect(encoding, separator, decimal, header, layout)
         tensor = datasets.read_tensor(file, key=key, absent=absent, **dialect)  # type: ignore[arg-type]
         return fits.factors(
             tensor, o.name(file), stage, options | {"refine": refine, "random_state": seed}
@@ -64,6 +65,7 @@ def diagonalize(
     separator: o.Separator = None,
     decimal: o.Decimal = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Jointly diagonalize a set of matrices."""
 
@@ -73,7 +75,7 @@ def diagonalize(
         options = {"rank": o.count(rank, "--rank"), "orthogonal": orthogonal, "method": method}
         stage("Reading")
         matrices = datasets.read_tensor(
-            file, key=key, **o.dialect(encoding, separator, decimal, header)
+            file, key=key, **o.dialect(encoding, separator, decimal, header, layout)
         )
         return fits.diagonalization(
             matrices, o.name(file), stage, options | {"random_state": seed}, asymmetric
@@ -83,7 +85,9 @@ def diagonalize(
 
 
 def separate(
-    file: o.File,
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="One file, or several recordings as channels.")
+    ],
     k: Annotated[
         int | None, Option("-k", min=1, metavar="N", help="How many; by default one a channel.")
     ] = None,
@@ -99,6 +103,7 @@ def separate(
     separator: o.Separator = None,
     decimal: o.Decimal = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Separate the sources in a multichannel signal."""
 
@@ -107,10 +112,14 @@ def separate(
 
         stage("Reading")
         signals = datasets.read_signals(
-            file, key=key, **o.dialect(encoding, separator, decimal, header)
+            files, key=key, **o.dialect(encoding, separator, decimal, header, layout)
         )
         return fits.sources(
-            signals, o.name(file), stage, {"n_components": k, "random_state": seed}, method
+            signals,
+            ", ".join(map(o.name, files)),
+            stage,
+            {"n_components": k, "random_state": seed},
+            method,
         )
 
     run(work, out, overwrite, json)

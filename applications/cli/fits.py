@@ -109,9 +109,9 @@ def labels(
     votes: "pd.DataFrame", source: str, stage: Stage, options: Options, truth: Path | None
 ) -> Result:
     from tfjd.applications.reports.crowd import crowd_result
-    from tfjd.datasets.votes import read_roles
+    from tfjd.datasets.votes import read_truth
 
-    known = truth and read_roles(truth, ["task", "label"], None, {}).set_index("task")["label"]
+    known = truth and read_truth(truth)
     stage("Fitting the crowd")
     return crowd_result(applications.DawidSkene(**options).fit(votes, known), votes, source)
 

@@ -44,13 +44,14 @@ def topics(
     encoding: o.Encoding = None,
     separator: o.Separator = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Find the topics of documents."""
 
     def work(stage: Stage) -> Result:
         from tfjd.applications.cli import fits
 
-        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header)
+        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header, layout)
         stage("Reading")
         documents = datasets.read_documents(file, column=column, vocabulary=vocabulary, **dialect)
         options = {"stop_words": fits.stop_words(stop_words), "bigrams": bigrams}
@@ -66,26 +67,24 @@ def communities(
     resolution: Annotated[
         float | None, Option(metavar="X", help="In place of -k: higher gives smaller communities.")
     ] = None,
-    layer: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column of each edge's kind or time.")
-    ] = None,
+    layer: o.Layer = None,
     features: Annotated[
         Path | None, Option(metavar="FILE", help="A table with a row for each node.")
     ] = None,
     overlap: Annotated[bool, Option("--overlap", help="Let a node be in several.")] = False,
-    directed: Annotated[
-        bool | None, Option("--directed/--undirected", help="Override the file.")
-    ] = None,
+    directed: o.Directed = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     weight: o.Weight = None,
+    columns: o.Columns = None,
     encoding: o.Encoding = None,
     separator: o.Separator = None,
     decimal: o.Decimal = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Find the communities of a graph."""
 
@@ -95,8 +94,10 @@ def communities(
         options = {"n_communities": o.count(k, "-k"), "refine": refine, "random_state": seed}
         options["resolution"] = resolution
         stage("Reading")
-        dialect = o.dialect(encoding, separator, decimal, header)
-        graph = datasets.read_graph(file, directed=directed, weight=weight, layer=layer, **dialect)
+        dialect = o.dialect(encoding, separator, decimal, header, layout)
+        graph = datasets.read_graph(
+            file, directed=directed, weight=weight, layer=layer, columns=columns, **dialect
+        )
         return fits.communities(graph, o.name(file), stage, options, overlap, features)
 
     run(work, out, overwrite, json)
@@ -116,6 +117,7 @@ def crowd(
     encoding: o.Encoding = None,
     separator: o.Separator = None,
     header: o.Header = None,
+    layout: o.Layout = None,
 ) -> None:
     """Find true labels from the votes of a crowd."""
 
@@ -123,9 +125,8 @@ def crowd(
         from tfjd.applications.cli import fits
 
         stage("Reading")
-        names = columns.split(",") if columns else None
         votes = datasets.read_votes(
-            file, columns=names, **o.dialect(encoding, separator, None, header)
+            file, columns=columns, **o.dialect(encoding, separator, None, header, layout)
         )
         return fits.labels(
             votes, o.name(file), stage, {"refine": refine, "random_state": seed}, truth

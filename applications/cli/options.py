@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 File = Annotated[
-    str, Argument(metavar="FILE", help='A file, gzipped or not, or "-" for standard input.')
+    str, Argument(metavar="FILE", help='A file, compressed or not, or "-" for standard input.')
 ]
 Count = Annotated[str, Option("-k", metavar="N", help="How many to find.")]
 Rank = Annotated[str, Option("--rank", "-k", metavar="N", help="The number of components.")]
@@ -28,9 +28,12 @@ Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark, "
 Header = Annotated[
     bool | None, Option("--header/--no-header", help="Whether the first row holds names.")
 ]
+Layout = Annotated[str | None, Option(metavar="NAME", help="How the table holds its data.")]
 Column = Annotated[
     str | None,
-    Option("--column", "--text-column", metavar="NAME", help="The text column's name or number."),
+    Option(
+        "--column", "--text-column", metavar="NAME", help="The text column, or several to join."
+    ),
 ]
 Vocabulary = Annotated[Path | None, Option(metavar="FILE", help="The words of a file of counts.")]
 Key = Annotated[
@@ -42,8 +45,13 @@ Absent = Annotated[
 Weight = Annotated[
     str | None, Option(metavar="NAME", help='The column or attribute of weights, or "none".')
 ]
+Layer = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The column or attribute of each edge's kind or time."),
+]
+Directed = Annotated[bool | None, Option("--directed/--undirected", help="Override the file.")]
 Columns = Annotated[
-    str | None, Option(metavar="TASK,WORKER,LABEL", help="The three columns' names or numbers.")
+    str | None, Option(metavar="A,B[,C]", help="Source and target; or task, worker and label.")
 ]
 
 
@@ -55,11 +63,21 @@ def count(text: str, flag: str) -> Any:
 
 
 def dialect(
-    encoding: str | None, separator: str | None, decimal: str | None, header: bool | None
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    header: bool | None,
+    layout: str | None,
 ) -> Any:
     if decimal not in (None, ".", ","):
         raise ValueError(f'--decimal must be "." or ",", but is {decimal!r}.')
-    return {"encoding": encoding, "separator": separator, "decimal": decimal, "header": header}
+    return {
+        "encoding": encoding,
+        "separator": separator,
+        "decimal": decimal,
+        "header": header,
+        "layout": layout,
+    }
 
 
 def name(file: str) -> str:

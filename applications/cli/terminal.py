@@ -4,7 +4,8 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from rich.table import Table
 from rich.text import Text
 
 from tfjd.applications.reports.folder import MODEL, PAGE, check_free, write_folder
-from tfjd.applications.reports.result import Result, readable
+from tfjd.applications.reports.result import Result, Sheet, readable
+from tfjd.datasets.account import Account, listening
 
 MOST_ROWS = 60
 
@@ -24,38 +26,63 @@ Stage = Callable[[str], None]
 
 def run(work: Callable[[Stage], Result], out: Path | None, overwrite: bool, as_json: bool) -> None:
     """Run `work`, which calls its argument with the name of each stage that it begins."""
-    errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    errors = error_console()
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     progress = Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal)
     task = progress.add_task("Starting")
-    try:
-        with progress, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            if out:
-                check_free(out, [] if overwrite else [MODEL, PAGE])
-            result = work(lambda name: progress.update(task, description=name))
-            notes = [readable(w.message) for w in caught if issubclass(w.category, UserWarning)]
-            notes = list(dict.fromkeys(notes))
-            if out:
-                progress.update(task, description=f"Writing to {out}")
-                write_folder(result, out, overwrite, notes)
-    except (ValueError, TypeError, OSError, MemoryError) as error:
-        errors.print(f"Error: {readable(_explanation(error))}")
-        raise SystemExit(1) from None
-    for note in notes:
-        errors.print(f"Note: {note}")
+    accounts: list[Account] = []
+
+    def tell(account: Account) -> None:
+        accounts.append(account)
+        errors.print(readable(account))
+
+    with noting(errors) as notes, progress, listening(tell):
+        if out:
+            check_free(out, [] if overwrite else [MODEL, PAGE])
+        result = work(lambda name: progress.update(task, description=name))
+        said = notes()
+        if out:
+            progress.update(task, description=f"Writing to {out}")
+            write_folder(result, out, overwrite, [*map(readable, accounts)], said)
     if as_json:
-        print(json.dumps(_plain(result.json)))
+        read = [account.plain() for account in accounts]
+        print(json.dumps(plain(result.json | {"read": read, "notes": said})))
     else:
-        _show(result)
+        show_sheet(result.title, [result.facts], result.summary)
     if out:
         errors.print(f"Written to {out / PAGE if result.model else out}")
 
 
-def _show(result: Result) -> None:
-    rows = list(islice(result.summary.rows, MOST_ROWS + 1))
+def error_console() -> Console:
+    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def noting(errors: Console) -> Iterator[Callable[[], list[str]]]:
+    """Give a function that returns the notes so far. Print them at the end, before any error."""
+    failure = None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+
+        def notes() -> list[str]:
+            said = (readable(w.message) for w in caught if issubclass(w.category, UserWarning))
+            return list(dict.fromkeys(said))
+
+        try:
+            yield notes
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            failure = _explanation(error)
+    for note in notes():
+        errors.print(f"Note: {note}")
+    if failure is not None:
+        errors.print("Error: " + "\n".join(map(readable, failure.split("\n"))))
+        raise SystemExit(1)
+
+
+def show_sheet(title: str, facts: list[str], sheet: Sheet) -> None:
+    rows = list(islice(sheet.rows, MOST_ROWS + 1))
     table = Table(box=None, header_style="bold", pad_edge=False)
-    for name, cell in zip(result.summary.header, rows[0], strict=True):
+    for name, cell in zip(sheet.header, rows[0] if rows else (), strict=False):
         is_number = isinstance(cell, int | float)
         table.add_column(
             Text(readable(name)), justify="right" if is_number else "left", overflow="fold"
@@ -66,7 +93,10 @@ def _show(result: Result) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
-    console.print(Text(readable(result.title), "bold"), Text(result.facts), "", table, sep="\n")
+    console.print(
+        Text(readable(title), "bold"), *(Text(readable(f)) for f in facts), sep="\n", soft_wrap=True
+    )
+    console.print("", table, sep="\n")
     if len(rows) > MOST_ROWS:
         console.print(f"Only the first {MOST_ROWS} rows are shown; --json and --out give all.")
 
@@ -79,12 +109,12 @@ def _explanation(error: Exception) -> str:
     return str(error)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Return arrays as lists, and NaN, which JSON lacks, as null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

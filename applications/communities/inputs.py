@@ -10,7 +10,8 @@ from tfjd.arrays import Array, Flags, Indices
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
 from tfjd.datasets import graphs
-from tfjd.datasets.tables import key
+from tfjd.datasets.layouts.edge_tables import SOURCES, TARGETS
+from tfjd.datasets.names import key
 
 # An attribute's name, None for no weights, or networkx's function of (u, v, attributes).
 Weight = str | Callable[[Any, Any, Any], Any] | None
@@ -107,7 +108,7 @@ def _as_edge_table(graph: Any) -> dict[Any, list[Any]] | None:
         keys = [key(str(name)) for name in names]
         ends = [
             next((keys.index(word) for word in words if word in keys), None)
-            for words in (graphs.SOURCES, graphs.TARGETS)
+            for words in (SOURCES, TARGETS)
         ]
         if None in ends:
             if len(names) not in (2, 3) or any(k.kind in "biuf" for k in graph.dtypes[:2]):

@@ -25,7 +25,9 @@ def check_free(folder: Path, names: list[str]) -> None:
         raise ValueError(f"--out needs a folder, but {nearest} is a file.")
 
 
-def write_folder(result: Result, folder: Path, overwrite: bool, notes: list[str]) -> None:
+def write_folder(
+    result: Result, folder: Path, overwrite: bool, read: list[str], notes: list[str]
+) -> None:
     from tfjd.applications.reports.page import render
 
     tables = {f"{name}.csv": sheet for name, sheet in result.tables().items()}
@@ -37,7 +39,9 @@ def write_folder(result: Result, folder: Path, overwrite: bool, notes: list[str]
             _write_csv(stack.enter_context(replacing(folder / name)), sheet)
         if result.model:
             result.model.save(stack.enter_context(replacing(folder / MODEL)))
-            stack.enter_context(replacing(folder / PAGE)).write_text(render(result, notes), "utf-8")
+            stack.enter_context(replacing(folder / PAGE)).write_text(
+                render(result, read, notes), "utf-8"
+            )
 
 
 def _write_csv(path: Path, sheet: Sheet) -> None:

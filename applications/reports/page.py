@@ -17,11 +17,11 @@ from tfjd.applications.reports.result import Picture, Result, readable
 STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tfjd", "font.size": 9, "text.usetex": False}
 
 
-def render(result: Result, notes: list[str]) -> str:
+def render(result: Result, read: list[str], notes: list[str]) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters.update(readable=readable, drawn=_drawn)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(result=result, notes=notes, version=tfjd.__version__)
+    return template.render(result=result, read=read, notes=notes, version=tfjd.__version__)
 
 
 def _drawn(picture: Picture) -> str:

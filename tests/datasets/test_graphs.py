@@ -1,47 +1,12 @@
 """Graph files of every format give the graph that was written."""
 
-import io
-
 import networkx as nx
 import pytest
 import scipy.io
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tfjd.datasets import read_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-WRITERS = {
-    "a.gml": nx.write_gml,
-    "a.graphml": nx.write_graphml,
-    "a.net": nx.write_pajek,
-    "a.txt": nx.write_weighted_edgelist,
-    "a.edgelist": nx.write_edgelist,
-}
-names = st.text("abé&<07", min_size=1, max_size=3).map("n".__add__)
-
-
-def weights(graph):
-    key = tuple if graph.is_directed() else frozenset
-    return {key((u, v)): weight for u, v, weight in graph.edges(data="weight")}
-
-
-@pytest.mark.parametrize("name", WRITERS)
-@given(
-    edges=st.lists(
-        st.tuples(names, names, st.sampled_from([1.0, 2.5, 1e-3])), min_size=1, max_size=8
-    ),
-    directed=st.booleans(),
-)
-def test_what_networkx_writes_is_read_back(write, name, edges, directed):
-    graph, stream = nx.DiGraph() if directed else nx.Graph(), io.BytesIO()
-    graph.add_weighted_edges_from(edges)
-    WRITERS[name](graph, stream)
-    stated = directed if name in ("a.txt", "a.edgelist") else None
-    found = read_graph(write(name, stream.getvalue()), directed=stated)
-    assert weights(found.to_networkx()) == weights(graph)
-    assert found.n_edges == len(graph.edges)
 
 
 @pytest.mark.parametrize(

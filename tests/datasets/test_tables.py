@@ -84,6 +84,9 @@ def test_whatever_the_csv_module_writes_is_read_back(write, rows, separator, enc
         ("cp1251", "Сегодня в городе хорошая погода, и мы пойдём гулять в парк у реки"),
         ("cp1250", "Wczoraj byliśmy nad jeziorem i łowiliśmy ryby, a później poszliśmy do miasta"),
         ("cp932", "今日は天気がとても良いので、家族と一緒に公園へ散歩に行きました"),
+        ("cp1251", "да или нет"),
+        ("gb18030", "北京 上海"),
+        ("cp949", "서울 부산"),
         ("cp1252", "Le cœur a ses raisons — déjà “vu” à 5 € près"),
     ],
 )

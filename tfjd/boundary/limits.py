@@ -9,6 +9,11 @@ LARGEST_EXPANSION = 500
 ALWAYS_EXPANDED = 2**28
 # The most nodes, documents, words or indices of one mode that a file may declare.
 LARGEST_SIDE = 10**8
+# Each node or document costs time even if the file says nothing about it. A file may declare this
+# many, and this many more for each of its bytes. Indices, as from hashing, cost less.
+ALWAYS_DECLARED, ALWAYS_INDEXED, DECLARED_PER_BYTE = 10**5, 2**21, 20
+# A table may have this many cells, or this many times those that the file fills.
+ALWAYS_CELLS, MOST_EMPTINESS = 10**7, 100
 
 
 def check_expansion(n_compressed: int, n_expanded: int) -> None:
@@ -28,6 +33,23 @@ def check_archive(archive: ZipFile) -> None:
 def check_side(length: int, things: str) -> None:
     if length > LARGEST_SIDE:
         raise ValueError(f"it declares {length:,} {things}, and the limit is {LARGEST_SIDE:,}.")
+
+
+def check_declared(length: int, things: str, n_bytes: int, always: int = ALWAYS_DECLARED) -> None:
+    check_side(length, things)
+    if length > always + DECLARED_PER_BYTE * n_bytes:
+        raise ValueError(
+            f"it declares {length:,} {things}, far more than its {n_bytes:,} bytes can describe. "
+            "Correct that number, or number them without gaps."
+        )
+
+
+def check_cells(n_cells: int, n_filled: int) -> None:
+    if n_cells > max(ALWAYS_CELLS, MOST_EMPTINESS * n_filled):
+        raise ValueError(
+            f"as a table it has {n_cells:,} cells, and fills only {n_filled:,}. Save it with one "
+            "entry a row."
+        )
 
 
 def check_memory(n_bytes: float, subject: str, remedy: str = "") -> None:

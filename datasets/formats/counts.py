@@ -9,23 +9,33 @@ import scipy.io
 from scipy.sparse import coo_array, csr_array
 
 from tfjd.boundary import limits
+from tfjd.datasets.files import File
 
+_BANNER = re.compile(r"\s*%+ ?matrixmarket", re.IGNORECASE)
 _DOCWORD = re.compile(r"\s*(\d+)\s*\n\s*(\d+)\s*\n\s*(\d+)\s*\n")
 _LDA_C = re.compile(r"(?:\s*+0[ \t]*+\n)*+\s*\d+([ \t]+\d+:[\d.]+)+[ \t]*(\n|$)")
 
 
 def is_matrix_market(text: str) -> bool:
-    return text.lstrip()[:14].lower() == "%%matrixmarket"
+    return bool(_BANNER.match(text))
 
 
-def read_counts(text: str) -> csr_array | None:
-    """Return a documents × words matrix, or None if the text is in none of these formats."""
-    if is_matrix_market(text):
-        return csr_array(matrix_market(text))
-    if _LDA_C.match(text):
-        return _lda_c(text)
-    header = _DOCWORD.match(text)
-    return _docword(text[header.end() :], *map(int, header.groups())) if header else None
+def read_counts(file: File) -> csr_array | None:
+    """Return a documents × words matrix, or None if the file is in none of these formats."""
+    if is_matrix_market(text := file.text):
+        file.is_in("Matrix Market", "counts of words")
+        counts = matrix_market(text)
+    elif _LDA_C.match(text):
+        file.is_in("LDA-C", "counts of words")
+        counts = _lda_c(text)
+    elif header := _DOCWORD.match(text):
+        file.is_in("UCI docword", "counts of words")
+        counts = _docword(text[header.end() :], *map(int, header.groups()))
+    else:
+        return None
+    limits.check_declared(counts.shape[0], "documents", len(text))
+    limits.check_declared(counts.shape[1], "words", len(text), limits.ALWAYS_INDEXED)
+    return csr_array(counts)
 
 
 def matrix_market(text: str) -> Any:
@@ -42,11 +52,11 @@ def matrix_market(text: str) -> Any:
         )
     if "complex" in banner.lower():
         raise ValueError("it is complex, and only real input is supported.")
-    clean = "\n".join(["%%MatrixMarket" + banner[14:].lower(), *body, ""])
+    clean = "\n".join(["%%MatrixMarket" + _BANNER.sub("", banner).lower(), *body, ""])
     return coo_array(scipy.io.mmread(io.BytesIO(clean.encode()), spmatrix=False))
 
 
-def _docword(body: str, n_documents: int, n_words: int, n_entries: int) -> csr_array:
+def _docword(body: str, n_documents: int, n_words: int, n_entries: int) -> coo_array:
     limits.check_side(n_documents, "documents")
     limits.check_side(n_words, "words")
     entries = np.loadtxt(io.StringIO(body), ndmin=2) if body.strip() else np.empty((0, 3))
@@ -57,7 +67,7 @@ def _docword(body: str, n_documents: int, n_words: int, n_entries: int) -> csr_a
     places = entries[:, :2].astype(np.int64) - 1
     if (places < 0).any() or (places >= (n_documents, n_words)).any():
         raise ValueError(f"an entry lies outside its {n_documents} documents and {n_words} words.")
-    return csr_array((entries[:, 2], tuple(places.T)), shape=(n_documents, n_words))
+    return coo_array((entries[:, 2], tuple(places.T)), shape=(n_documents, n_words))
 
 
 def _lda_c(text: str) -> csr_array:

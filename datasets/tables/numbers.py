@@ -7,9 +7,17 @@ import numpy as np
 from tfjd.arrays import Array
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
+# How people mark that a tie is there or not.
+MARKS = dict.fromkeys(["x", "✓", "yes", "y", "true"], "1") | dict.fromkeys(
+    ["no", "n", "false"], "0"
+)
+# What a spreadsheet writes where a formula failed.
+ERROR = re.compile(r"#[A-ZÄÖ/0]+[!?]|Err:\d+")
 # Spaces and apostrophes only ever group digits.
 _PLAIN = str.maketrans({"−": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
-_NUMBER = re.compile(r"[-+]?((\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"[-+]?((\d+([.,]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE
+)
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -21,13 +29,14 @@ def is_number(cell: str) -> bool | None:
     return None if cell.lower() in MISSING else bool(_NUMBER.fullmatch(cell.translate(_PLAIN)))
 
 
-def parse_numbers(cells: list[str], lines: list[int], decimal: str | None) -> Array:
+def parse_numbers(cells: list[str], lines: list[int], decimal: str | None, name: str) -> Array:
     """Parse a column. `decimal` is the decimal mark, or ";" to favour a comma as such files do."""
     if decimal != ",":
         try:
             return np.array(cells, np.float64)
         except ValueError:
             pass
+    typed = cells
     cells = ["nan" if cell.lower() in MISSING else cell.translate(_PLAIN) for cell in cells]
     if decimal not in (".", ","):
         decimal = _decimal_mark(cells, lines, favour_comma=decimal == ";")
@@ -37,15 +46,16 @@ def parse_numbers(cells: list[str], lines: list[int], decimal: str | None) -> Ar
         try:
             values[index] = float("?" if grouping in plain else plain.replace(",", "."))
         except ValueError:
+            mark = f" The --decimal mark is taken to be {decimal!r}." * bool(is_number(cell))
             raise ValueError(
-                f"line {lines[index]} has {cell!r} where a number belongs (with {decimal!r} as "
-                "the --decimal mark)."
+                f"line {lines[index]} has {typed[index][:60]!r} in {name}, where a number "
+                f"belongs.{mark}"
             ) from None
     return values
 
 
 def _decimal_mark(cells: list[str], lines: list[int], favour_comma: bool) -> str:
-    with_comma = [index for index, cell in enumerate(cells) if "," in cell]
+    with_comma = [index for index, cell in enumerate(cells) if "," in cell and is_number(cell)]
     if any(not _GROUPED[","].fullmatch(cells[index]) for index in with_comma):
         return ","
     if not with_comma or any(

@@ -1,0 +1,78 @@
+"""What a reader made of a file: the account that every command gives, and notes of its guesses."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+from tfjd.boundary.alerts import warn
+
+MOST_NAMED, LONGEST_NAME = 6, 40
+
+
+class Certainty(IntEnum):
+    POSSIBLE = 0  # Used only on request.
+    USUAL = 1  # The convention, where nothing speaks against it.
+    CLEAR = 2  # The contents show it.
+    STATED = 3  # The format, the columns' names or the user says so.
+
+
+@dataclass
+class Account:
+    """`parts` gives the columns, arrays or attributes that played each part."""
+
+    file: str
+    format: str = ""
+    layout: str = ""
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    left_out: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    certainty: Certainty = Certainty.STATED
+
+    def close(self, counts: dict[str, int]) -> str:
+        """Add the counts, tell whoever listens, and return the account in words."""
+        self.counts = counts
+        if listener := _LISTENER.get():
+            listener(self)
+        return str(self)
+
+    def plain(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "certainty"}
+
+    def __str__(self) -> str:
+        parts = "; ".join(f"{part}: {listed(names)}" for part, names in self.parts.items() if names)
+        counts = ", ".join(f"{count:,} {things}" for things, count in self.counts.items())
+        sentences = [
+            f"Read {self.file} ({self.format}) as {self.layout}" + f" ({parts})" * bool(parts),
+            f"Left out: {listed(self.left_out)}" * bool(self.left_out),
+            f"Found {counts}" * bool(counts),
+        ]
+        return " ".join(f"{sentence}." for sentence in sentences if sentence)
+
+
+_LISTENER: ContextVar[Callable[[Account], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Callable[[Account], None]) -> Iterator[None]:
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
+
+
+def note(message: str) -> None:
+    """Say what a reader assumed or left out."""
+    warn(message, UserWarning)
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(map(shortened, names[:MOST_NAMED]))
+    return shown + f" and {len(names) - MOST_NAMED:,} more" * (len(names) > MOST_NAMED)
+
+
+def shortened(text: str) -> str:
+    return " ".join(text[:LONGEST_NAME].split()) + "…" * (len(text) > LONGEST_NAME)

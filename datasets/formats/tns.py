@@ -1,0 +1,69 @@
+"""FROSTT's .tns: an entry a line, with indices from 1, and perhaps the sizes above them."""
+
+import re
+
+import numpy as np
+
+from tfjd.boundary import limits
+from tfjd.datasets.files import File
+from tfjd.datasets.layouts.tensor_tables import Entries
+from tfjd.datasets.tables.loading import read_table
+from tfjd.datasets.tables.table import Table
+
+_COMMENTS = r"(?:[ \t]*(?:[#%].*)?\n)*+"
+# The order and the number of entries, then the sizes; or the Tensor Toolbox's three lines.
+_EXTENDED = re.compile(
+    rf"{_COMMENTS}(?P<order>\d+)(?:[ \t]+(?P<count>\d+))?[ \t]*\n"
+    rf"{_COMMENTS}(?P<sizes>\d+(?:[ \t]+\d+)+)[ \t]*\n"
+)
+_TOOLBOX = re.compile(
+    r"\s*sptensor\s+(?P<order>\d+)\s*\n(?P<sizes>[\d \t]+)\n(?P<count>\d+)[ \t]*\n"
+)
+
+
+def is_tns(file: File) -> bool:
+    return not file.is_structured and (file.suffix == ".tns" or bool(_TOOLBOX.match(file.text)))
+
+
+def read_tns(file: File) -> Entries:
+    text, sizes = file.text, None
+    if header := _TOOLBOX.match(text) or _EXTENDED.match(text):
+        sizes = [int(size) for size in header["sizes"].split()]
+        text = "\n" * header[0].count("\n") + text[header.end() :]
+    raw = read_table(file, text=text, ragged=True)
+    table = raw.with_header(raw.first_row_stands_out())
+    file.is_in("FROSTT", "one entry a line")
+    table.check_even()
+    if table.width < 4 or not len(table) or (sizes and len(sizes) != table.width - 1):
+        needed = len(sizes) if sizes else "three or more"
+        raise ValueError(f"each line needs {needed} indices and a value; it may be cut short.")
+    if short := [
+        line for line, cell in zip(table.lines, table.columns[-1], strict=True) if not cell
+    ]:
+        raise ValueError(f"line {short[0]} has no value; the file may be cut short.")
+    if header and header["count"] and int(header["count"]) != len(table):
+        raise ValueError(
+            f"its header promises {int(header['count']):,} entries, but {len(table):,} follow."
+        )
+    indices = [
+        _positions(table, mode, sizes[mode] if sizes else np.inf) for mode in range(table.width - 1)
+    ]
+    shape = tuple(sizes or (int(index.max()) for index in indices))
+    limits.check_declared(max(shape), "indices in one mode", len(text), limits.ALWAYS_INDEXED)
+    places = [index.astype(np.int64) - 1 for index in indices]
+    modes = table.header[:-1] if table.header else [""] * len(shape)
+    return Entries(
+        places, table.numbers(table.width - 1), table.lines, shape, modes, [None] * len(shape)
+    )
+
+
+def _positions(table: Table, mode: int, size: float) -> np.ndarray:
+    numbers = table.numbers(mode)
+    for wrong in np.flatnonzero(
+        ~((numbers >= 1) & (numbers <= size) & (numbers == np.round(numbers)))
+    ):
+        last = f", {size}" * (size < np.inf)
+        raise ValueError(
+            f"line {table.lines[wrong]} has an index that is not one of 1, 2, 3, …{last}."
+        )
+    return numbers

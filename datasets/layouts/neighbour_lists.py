@@ -1,0 +1,126 @@
+"""A graph as a row for each node, with its neighbours or those whom it names."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from tfjd.datasets.account import Certainty
+from tfjd.datasets.formats.edges import Edges, Wish
+from tfjd.datasets.layouts.choice import Fit
+from tfjd.datasets.names import numbered
+from tfjd.datasets.tables.numbers import is_number
+from tfjd.datasets.tables.table import Table
+
+MOST_CANDIDATES = 4
+# At least this share of the names in the lists have a row of their own, and of those are named.
+KNOWN = 0.5
+# Numbers are nodes, and not ages or weights, if a column has this many distinct ones for each row.
+VARIED = 0.25
+_PACKED = re.compile(r"\s*[;,|]\s*")
+
+
+def neighbour_lists(raw: Table, wish: Wish) -> Fit[Edges] | None:
+    if wish.layer or wish.columns or wish.weight not in (None, "none"):
+        return None
+    is_apart = (
+        raw.width > 1 and len(set(raw.columns[0][:50])) > 0.9 * len(raw.lines[:50])
+    ) and raw.first_row_is_apart()
+    table = raw.with_header(
+        raw.first_row_stands_out() or (is_apart and len(raw) > 3 and all(raw.first_row[1:]))
+    )
+    if not len(table):
+        return None
+    series = _series(table)
+    owners = [
+        i
+        for i in range(min(table.width, MOST_CANDIDATES) if table.header else 1)
+        if i not in series and table.is_distinct(i)
+    ]
+    owner, listed, certainty = 0, series or list(range(1, table.width)), Certainty.POSSIBLE
+    for index in owners:
+        if found := _listed(table, index, series):
+            owner, listed, certainty = index, found[0], found[1]
+            if certainty:
+                break
+
+    def build() -> Edges:
+        owners = [name.removesuffix(":") for name in table.filled(owner)]
+        known = set(owners)
+        lists = [_names(cells, known) for cells in table.rows(listed)]
+        places, nodes = numbered([*owners, *(name for names in lists for name in names)])
+        sources, targets = (
+            np.repeat(places[: len(owners)], [*map(len, lists)]),
+            places[len(owners) :],
+        )
+        # networkx lists an undirected edge once, and others list it twice.
+        returned = np.isin(sources * len(nodes) + targets, targets * len(nodes) + sources)[
+            sources != targets
+        ]
+        directed = not returned.all() and bool(returned.any() or table.header)
+        return Edges(nodes, sources, targets, np.ones(len(sources)), directed)
+
+    parts = {"node": [owner], "neighbours": listed}
+    return Fit("lists of neighbours", certainty, table, parts, build, may_be_ragged=True)
+
+
+def _series(table: Table) -> list[int]:
+    """Return the longest run of columns with names such as friend1, friend2 and friend3."""
+    stems = defaultdict(list)
+    for index, name in enumerate(table.keys):
+        if re.search(r"\d", name):
+            stems[re.sub(r"\d+", "", name)].append(index)
+    longest: list[int] = max(stems.values(), key=len, default=[])
+    return longest if len(longest) > 1 else []
+
+
+def _listed(table: Table, owner: int, series: list[int]) -> tuple[list[int], Certainty] | None:
+    """Return the columns that name the nodes of the `owner` column, and how plainly they do."""
+    known = {name.removesuffix(":") for name in table.values(owner)}
+    is_numeric, listed = table.is_numeric(owner), []
+    for index in series or range(table.width):
+        names = _names(table.sample(index), known)
+        is_varied = not is_numeric or len(set(names)) >= VARIED * min(len(names), len(known))
+        if index != owner and (not table.header or (is_varied and _share(names, known) >= KNOWN)):
+            listed.append(index)
+    lists = [
+        _names(cells, known) for cells, _ in zip(table.rows(listed), range(2000), strict=False)
+    ]
+    longest = max(map(len, lists))
+    if longest < 2:
+        return None
+    later = [name for names in lists for name in names[1:]]
+    named = {name for names in lists for name in names}
+    is_plain = (
+        _share(later, known | named & {names[0] for names in lists if names}) >= KNOWN
+        and _share(list(named), known) >= KNOWN / 2
+        and sum(len(set(names)) == len(names) for names in lists) >= 0.9 * len(lists)
+    )
+    if is_numeric:
+        is_varied = all(
+            len(set(cells := [n[p] for n in lists if n[p:]])) >= VARIED * len(cells)
+            for p in range(min(longest, 4))
+        )
+        is_plain &= (
+            is_varied
+            and len(named) >= 1.2 * KNOWN * len(lists)
+            and bool(longest > 2 or table.header)
+        )
+    return listed, Certainty.CLEAR if is_plain else Certainty.POSSIBLE
+
+
+def _names(cells: list[str], known: set[str]) -> list[str]:
+    """Leave out what marks a gap, and part several names that share a cell."""
+    names = []
+    for cell in cells:
+        if cell in known:
+            names.append(cell)
+        elif is_number(cell) is not None and cell not in (":", "->", "0"):
+            parts = _PACKED.split(cell.strip("[]"))
+            parts = [part.strip("'\"") for part in parts if part]
+            names += parts if not known.isdisjoint(parts) or cell == "[]" else [cell]
+    return names
+
+
+def _share(names: list[str], known: set[str]) -> float:
+    return sum(name in known for name in names) / max(len(names), 1)

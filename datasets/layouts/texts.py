@@ -1,0 +1,164 @@
+"""Documents as a table: which column is the text."""
+
+import re
+
+import numpy as np
+
+from tfjd.datasets.account import Certainty, note
+from tfjd.datasets.layouts.choice import Fit
+from tfjd.datasets.names import key
+from tfjd.datasets.tables.table import Table
+
+# Each document's name and text, and the table's other columns.
+Texts = tuple[list[str], list[str], dict[str, list[str]]]
+
+TEXT_NAMES = ("text", "document", "body", "content", "abstract", "review", "comment", "message")
+# Names that only say "text" among others that say what they are.
+ALSO_TEXT = ("ab", "abstractnote", "fulltext", "reviewtext", "tweet", "description", "summary")
+OTHER_NAMES = ("id", "label", "title", "date", "category", "class", "name", "author")
+# What a bibliography has beside its texts, in full and as Web of Science's tags.
+_APPARATUS = re.compile(
+    r"reference|cited|citation|author|affiliation|address|funding|^(cr|au|af|c1|c3|rp|fu|fx|em)$"
+)
+_WORD = re.compile(r"(?<![\w/.:-])[^\W\d_]{2,}(?![\w/])")
+_UNSPACED = re.compile(r"[\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff]")
+_PLACEHOLDER = re.compile(r"\[No \w+ available\]")
+# A column is plainly the text if it has this many times the words of any other.
+DOMINANT = 2.0
+# Cells of this many words are sentences, and not names.
+PROSE = 4.0
+
+
+def text_table(raw: Table, wish: list[str]) -> Fit[Texts]:
+    names = [name for whole in wish for name in (whole, *whole.split(",")) if not name.isdecimal()]
+    table = raw.with_header(
+        raw.first_row_has([*TEXT_NAMES, *OTHER_NAMES, *names]) or _starts_with_names(raw)
+    )
+    if wish:
+        whole = [name for name in wish if name in table.names or "," not in name]
+        parts = [
+            part.strip() for name in wish for part in ([name] if name in whole else name.split(","))
+        ]
+        chosen, certainty = [table.choose(part, "--column") for part in parts], Certainty.STATED
+    else:
+        chosen, certainty = _text_columns(table) if len(table) else ([0], Certainty.USUAL)
+
+    def build() -> Texts:
+        if chosen[1:] and not wish:
+            choices = " or ".join(table.names[index] for index in chosen)
+            raise ValueError(
+                f"the text may be in column {choices}. Name one with --column, or several with "
+                "commas between them."
+            )
+        columns = [table.columns[index] for index in chosen]
+        columns = [
+            ["" if cell[:4] == "[No " and _PLACEHOLDER.fullmatch(cell) else cell for cell in column]
+            for column in columns
+        ]
+        texts = (
+            columns[0]
+            if len(columns) == 1
+            else ["\n".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
+        )
+        longest = max(range(table.width), key=lambda index: sum(map(len, table.sample(index))))
+        if longest not in chosen and not wish:
+            ours, other = table.names[chosen[0]], table.names[longest]
+            note(f"The text was taken from {ours!r}, though {other!r} is longer; see --column.")
+        others = {name: table.columns[i] for i, name in enumerate(table.names) if i not in chosen}
+        return [str(line) for line in table.lines], texts, others
+
+    return Fit("a table of documents", certainty, table, {"text": chosen}, build)
+
+
+def mean_words(cells: list[str]) -> float:
+    """Count words of letters, in each distinct cell once. Unspaced scripts count by length."""
+    text = "\n".join({cell[:2000] for cell in cells})
+    unseen = sum(map(len, set(cells))) / max(len(text), 1)
+    return (
+        max(unseen, 1)
+        * (len(_WORD.findall(text)) + len(_UNSPACED.findall(text)) / 2)
+        / max(len(cells), 1)
+    )
+
+
+def looks_like_table(text: str) -> bool:
+    """Say whether a file that is not named as a table has a header, or tabs on every line."""
+    lines = [line for line in text[:200_000].split("\n")[:100] if line.strip()]
+    rows = [re.split(r"[\t;,|]", line) for line in lines[:4]]
+    tabs = [line.strip().count("\t") for line in lines[:-1] or lines]
+    return (
+        len(lines) > 1
+        and np.count_nonzero(tabs) >= 0.95 * len(tabs)
+        and (len(set(tabs)) == 1 or tabs[0] > 1)
+    ) or any(
+        len(cells) > 1
+        and max(len(c.split()) for c in cells) < 5
+        and set(map(key, cells)) & set(TEXT_NAMES)
+        and np.median([len(c.split()) for c in cells]) < 3
+        for cells in rows
+    )
+
+
+def labelled_lines(text: str) -> Table | None:
+    """Read lines that each begin with one of a few labels, as fastText's do."""
+    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    for pattern in (
+        r"((?:__label__\S+\s+)+)(.*)",
+        r"([^\s\t,;|:]{1,30}|[^\t]{1,40}(?=\t))(?: ?[\t;|:] *|,(?! ))(.*)",
+        r"([-+]?\d) +(.*)",
+    ):
+        if not all(re.fullmatch(pattern, line) for _, line in lines[:50]):
+            continue
+        found = [re.fullmatch(pattern, line) for _, line in lines]
+        labels = [match[1].replace("__label__", "").strip() if match else "" for match in found]
+        if labels.count("") <= len(lines) / 50 and (
+            "__" in pattern or 1 < len(set(labels)) <= len(lines) / 3
+        ):
+            texts = [
+                match[2] if match else line for match, (_, line) in zip(found, lines, strict=True)
+            ]
+            return Table([labels, texts], [n for n, _ in lines], ["label", "text"])
+    return None
+
+
+def _starts_with_names(table: Table) -> bool:
+    longest = max(table.columns, key=lambda column: sum(map(len, column[:200])))
+    usual = np.median([len(cell.split()) for cell in longest[:200]])
+    is_tags = table.width > 2 and all(
+        re.fullmatch(r"[A-Z][A-Z\d]", cell) for cell in table.first_row
+    )
+    is_short = len(longest[0].split()) <= min(2, usual / 3) and len(longest[0]) < 30
+    is_labelled = table.width > 1 and any(c[0] in c[1:200] for c in table.columns if c[0])
+    return is_tags or table.first_row_stands_out() or (is_short and not is_labelled)
+
+
+def _text_columns(table: Table) -> tuple[list[int], Certainty]:
+    """Return the column of text, or all that may be."""
+    sizes = np.array([mean_words(table.sample(index)) for index in range(table.width)])
+    if (index := table.find(TEXT_NAMES[:1])) is not None:
+        return [index], Certainty.STATED
+    if not sizes.any():
+        return [0], Certainty.POSSIBLE
+    kept = np.array([not _is_apparatus(table, index) for index in range(table.width)])
+    sizes = sizes * kept if (sizes * kept).any() else sizes
+    rivals = np.flatnonzero(DOMINANT * sizes > sizes.max()).tolist()
+    named = [
+        [index for index in rivals if table.keys[index] in names]
+        for names in (TEXT_NAMES, ALSO_TEXT)
+    ]
+    chosen = named[0] or named[1] or rivals
+    if table.width > 1 and not any(named) and not any(map(_has_phrases, map(table.sample, chosen))):
+        return chosen, Certainty.POSSIBLE
+    return chosen, Certainty.CLEAR if sizes[chosen[0]] >= PROSE else Certainty.USUAL
+
+
+def _has_phrases(cells: list[str]) -> bool:
+    return any(" " in cell or len(cell) > 30 or _UNSPACED.search(cell) for cell in cells)
+
+
+def _is_apparatus(table: Table, index: int) -> bool:
+    """Say whether a column lists citations, people or places, by its name or by its look."""
+    text = " ".join(cell[:1000] for cell in table.sample(index)[:100])
+    n_words = max(len(text.split()), 1)
+    is_list = text.count(";") > n_words / 40 and text.count(",") + text.count(";") > n_words / 5
+    return bool(_APPARATUS.search(table.keys[index])) or is_list

@@ -1,0 +1,1 @@
+"""A file as one table of text cells, whatever its format and dialect."""

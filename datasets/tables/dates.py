@@ -1,0 +1,41 @@
+"""Dates and times as people and spreadsheets write them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+
+_DATE = re.compile(
+    r"(?P<a>\d{1,4})(?P<mark>[-./])(?P<b>\d\d?)(?P=mark)(?P<c>\d{1,4})"
+    r"(?:[T ](?P<time>\d\d?:\d\d[\d:.]*(?:Z|[-+][\d:]+)?))?"
+)
+_CLOCK = re.compile(r"\d\d?:\d\d:\d\d(\.\d+)?")
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell) or _CLOCK.fullmatch(cell))
+
+
+def seconds(cells: Sequence[str]) -> list[float] | None:
+    """Return each date as seconds since 1970; None unless all are dates with one clear order."""
+    if all(map(_CLOCK.fullmatch, cells)):
+        cells = [f"1970-01-01 {cell}" for cell in cells]
+    dates = [date for cell in cells if (date := _DATE.fullmatch(cell))]
+    if not dates or len(dates) < len(cells):
+        return None
+    # The names of the groups that hold the year, the month and the day.
+    orders = ["abc"] if len(dates[0]["a"]) == 4 else ["cba", "cab"][: 1 + (dates[0]["mark"] != ".")]
+    readings = []
+    for order in orders:
+        with suppress(ValueError):
+            readings.append([_moment(date, order).timestamp() for date in dates])
+    ranks = {tuple(sorted(range(len(dates)), key=found.__getitem__)) for found in readings}
+    return readings[0] if len(ranks) == 1 else None
+
+
+def _moment(date: re.Match[str], order: str) -> datetime:
+    year, month, day = map(int, date.group(*order))
+    year += 0 if year > 99 else 1900 if year > 68 else 2000
+    time = re.sub(r"^(\d:)", r"0\1", date["time"] or "00:00")
+    moment = datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{time}")
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

@@ -1,0 +1,170 @@
+"""What stands around a table's data: comments, titles, units, totals and footnotes."""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from tfjd.datasets.account import note
+from tfjd.datasets.names import key
+from tfjd.datasets.tables.dates import is_date
+from tfjd.datasets.tables.delimited import COMMENT, SAMPLE_ROWS, Row
+from tfjd.datasets.tables.numbers import ERROR, is_number
+
+MOST_TITLES, MOST_FOOTNOTES, MOST_SUMMARIES, MOST_LABELS = 40, 3, 4, 6
+_TOTAL = re.compile(
+    r"(grand|col(umn)?|row)?(totals?|sums?|totale|totaal)|all|mean|average|(gesamt)?(summe|ergebnis)"
+    r"|gesamt|somme|suma|summa|totalgénéral|итого|всего|合计|合計|总计|総計|합계"
+)
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+
+
+def without_preamble(rows: list[Row], width: int, separator: str) -> list[Row]:
+    """Drop comments, any title above the table, and any footnote below it."""
+    if not separator:
+        return rows
+    rows = _without_comments(rows, width, separator)
+    later = {cell.strip() for _, cells in rows[MOST_TITLES:SAMPLE_ROWS] for cell in cells}
+
+    def filled(index: int) -> list[str]:
+        return [cell for cell in map(str.strip, rows[index][1]) if cell]
+
+    def is_title(index: int) -> bool:
+        cells, words = rows[index][1], filled(index)
+        others = later.union(*map(filled, range(index + 1, min(MOST_TITLES, len(rows)))))
+        if not cells[0].strip() or (len(cells) == len(words) == width) or words[0] in others:
+            return False
+        if separator == " ":
+            return not any(map(is_number, cells[:2])) and others.isdisjoint(words)
+        is_set_apart = (
+            len(words) < width and index + 1 < len(rows) and rows[index + 1][0] > rows[index][0] + 1
+        )
+        is_property = len(words) == 2 and (words[0].endswith(":") or width > 4)
+        return not is_number(words[0]) and (
+            len(words) < min(width, 2) or is_property or (is_set_apart and len(cells) != width)
+        )
+
+    def is_footnote(index: int) -> bool:
+        words, is_set_apart = filled(index), rows[index][0] > rows[index - 1][0] + 1
+        is_lone = len(words) == 1 and bool(rows[index][1][0].strip()) and " " in words[0]
+        return is_lone and width > 1 and (is_set_apart or " " not in rows[len(rows) // 2][1][0])
+
+    first = next((i for i in range(min(MOST_TITLES, len(rows))) if not is_title(i)), 0)
+    ends = range(len(rows), max(len(rows) - MOST_FOOTNOTES, first + 2) - 1, -1)
+    last = next((end for end in ends if not is_footnote(end - 1)), len(rows))
+    for part, what in ((rows[:first], "a title"), (rows[last:], "a footnote")):
+        if part:
+            lines = (
+                f"Lines {part[0][0]} to {part[-1][0]} were"
+                if part[1:]
+                else f"Line {part[0][0]} was"
+            )
+            note(f"{lines} taken for {what}: {' '.join(part[0][1]).strip()[:60]!r}.")
+    return rows[first:last]
+
+
+def _without_comments(rows: list[Row], width: int, separator: str) -> list[Row]:
+    def is_comment(cells: list[str]) -> bool:
+        # A row of full width may just begin with a name such as #tag.
+        is_spaced = re.match(r"\s*(#|%|//)+(\s|$)", cells[0]) and (
+            separator == " " or cells[0].strip("#% ")
+        )
+        return len(cells) != width or bool(is_spaced)
+
+    kept = [row for row in rows if not (COMMENT.match(row[1][0]) and is_comment(row[1]))] or rows
+    if (above := rows.index(kept[0])) and separator != " ":  # NumPy writes a header as a comment.
+        line, (first, *others) = rows[above - 1]
+        names = [first.lstrip("#%/ "), *others]
+        is_words = all(is_number(name.strip()) is False and name.count(" ") < 3 for name in names)
+        if len(names) == width > 1 and is_words and any(is_number(c.strip()) for c in kept[0][1]):
+            return [(line, names), *kept]
+    return kept
+
+
+def inside(
+    columns: list[list[str]], lines: list[int], header: list[str] | None
+) -> tuple[slice, int, list[str]]:
+    """Return the rows and the number of the columns that hold data, and a remark on each other."""
+    first, last, width, remarks = 0, len(lines), len(columns), []
+    if header:
+        # Qualtrics has a row of questions and one of identifiers under its header.
+        marked = [n + 1 for c in columns for n, cell in enumerate(c[:2]) if '"ImportId"' in cell]
+        first = max(marked, default=int(last > 2 and _has_units(columns)))
+        remarks += [f"Line {line} was taken for units or descriptions." for line in lines[:first]]
+    while last > max(first + 2, len(lines) - MOST_SUMMARIES) and _has_totals(columns, first, last):
+        last -= 1
+        remarks.append(f"Line {lines[last]} was taken for totals, and left out.")
+    if header and width > 3 and _TOTAL.fullmatch(key(header[-1])):
+        rows = [*islice(zip(*columns, strict=True), first, min(last, SAMPLE_ROWS))]
+        starts = range(min(width - 2, MOST_LABELS))
+        if any(
+            all(np.isclose(_sum(row[s:-1]), _sum(row[-1:]), 1e-3) for row in rows) for s in starts
+        ):
+            width -= 1
+            remarks.append(f"The column {header[-1]!r} holds totals, and was left out.")
+    return slice(first, last), width, remarks
+
+
+def _has_units(columns: list[list[str]]) -> bool:
+    """Say whether the first row has words over the numbers, and nothing that comes again."""
+    tops = [column[0] for column in columns if column[0]]
+    if all(map(_BRACKETED.fullmatch, tops)) and not any(
+        _BRACKETED.fullmatch(column[1]) for column in columns
+    ):
+        return True
+    if any(ERROR.fullmatch(top) or _is_figure(top.lstrip("<>~")) for top in tops):
+        return False
+    if any(c[0] and is_number(c[0]) is not None and c[0] in c[1:] for c in columns):
+        return False
+    n_words = sum(
+        is_number(column[0]) is False
+        and any(rest := [cell for cell in column[1:SAMPLE_ROWS] if is_number(cell) is not None])
+        and sum(map(_is_figure, rest)) >= 0.9 * len(rest)
+        for column in columns
+    )
+    return n_words > 1 or (n_words == 1 and all(len(top.split()) <= 3 for top in tops))
+
+
+def _has_totals(columns: list[list[str]], first: int, last: int) -> bool:
+    """Say whether the last row is numbers under a word for their sum, or is their sums alone."""
+    cells = {n: column[last - 1] for n, column in enumerate(columns) if column[last - 1]}
+    words = {n: cell for n, cell in cells.items() if is_number(cell) is False}
+    if words:
+        is_total = all(_TOTAL.fullmatch(key(re.sub(r"\d", "", word))) for word in words.values())
+        is_new = all(cell not in columns[n][: last - 1] for n, cell in words.items())
+        is_whole = len(cells) == len(columns) == 2 and _is_figure(columns[min(words)][first])
+        return (
+            is_total
+            and is_new
+            and len(columns) > 1
+            and not is_whole
+            and (len(cells) < len(columns) or _adds_up(columns, cells.keys() - words, first, last))
+        )
+    return (
+        0 not in cells and bool(columns[0][last - 2]) and _adds_up(columns, set(cells), first, last)
+    )
+
+
+def _adds_up(columns: list[list[str]], indices: set[int], first: int, last: int) -> bool:
+    """Say whether some column ends in the sum, the mean or the number of its other cells."""
+    for index in indices:
+        total, end = _sum(columns[index][first : last - 1]), _sum(columns[index][last - 1 : last])
+        n = last - 1 - first
+        if (
+            end
+            and np.isclose(
+                [total, total / n, n] if columns[0][last - 1] else total, end, 1e-2
+            ).any()
+        ):
+            return True
+    return False
+
+
+def _is_figure(cell: str) -> bool:
+    return bool(is_number(cell)) or is_date(cell)
+
+
+def _sum(cells: list[str] | tuple[str, ...]) -> float:
+    """Add up the cells that are plain numbers, with either decimal mark."""
+    plain = (cell.replace(",", "." * ("." not in cell)) for cell in cells)
+    return sum(float(cell) for cell in plain if re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d+)?", cell))
