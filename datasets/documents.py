@@ -116,7 +116,7 @@ def _table(file: File, wish: list[str]) -> Table | None:
     ]:
         file.dialect = {**file.dialect, "separator": ""}
         return read_table(file, text="\n" * found[0] + file.text.split("\n", found[0])[-1])
-    return read_table(file, "\t;,|")
+    return read_table(file, "" if texts.has_only_prose_commas(file.text) else "\t;,|")
 
 
 def _from_folder(folder: Path, dialect: Dialect) -> Documents:

@@ -1,6 +1,7 @@
 """A file's bytes and text, whatever its compression and encoding. All readers start here."""
 
 import bz2
+import gc
 import gzip
 import io
 import json
@@ -124,6 +125,9 @@ def accounting(source: Location, dialect: Dialect) -> Iterator[Account]:
     is_piped = str(source) == "-"
     account = Account("standard input" if is_piped else Path(source).absolute().name)
     start = f"Cannot read {account.file if is_piped else source}"
+    # A file becomes millions of small objects with no cycles. Searching them would double the time.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         yield account
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
@@ -132,6 +136,9 @@ def accounting(source: Location, dialect: Dialect) -> Iterator[Account]:
         if account.layout:
             account.close({})
         raise ValueError(f"{start}: {error}") from error
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -40,6 +40,8 @@ FORMATS: list[tuple[str, str, Callable[[str], Listing]]] = [
     ("UCINET DL", r"(?i)\A\s*dl[\s,]+(n[rcm]?[\s=]+\d|format|title)", read_dl),
     ("networkx's edge list", f"(?m){edge_lines.NETWORKX_LINE.pattern}", edge_lines.read_networkx),
 ]
+# These can look like edge lists, and are not.
+OTHER_FORMATS = (".dot", ".gv", ".gdf", ".lgl", ".tgf", ".vna", ".gw", ".metis", ".g6", ".gt")
 NEEDS = (
     "it is not a table of edges, a matrix or lists of neighbours. An edge list needs two columns "
     "of nodes: name them with --columns, or name the --separator."
@@ -95,18 +97,19 @@ def read_graph(
     weight: str | None = None,
     layer: str | None = None,
     columns: Sequence[str] | None = None,
+    key: str | None = None,
     **dialect: Unpack[Dialect],
 ) -> Graph:
     """Read a table of edges, a matrix, lists of neighbours, or the file of a graph tool.
 
     `directed` overrides the file; an edge list is undirected by default. `weight` names the column
     or attribute of the weights, or is "none", and `layer` that of the edges' layers. `columns`
-    names the source and the target. Repeated edges add up, but an undirected edge that is listed
-    once in each direction is one edge.
+    names the source and the target, and `key` the matrix in a file of several. Repeated edges add
+    up, but an undirected edge that is listed once in each direction is one edge.
     """
     directed = None if directed is None else checks.flag(directed, "directed")
     with reading(source, dialect) as file:
-        edges = _edges(file, Wish(weight, layer, given_names(columns)))
+        edges = _edges(file, Wish(weight, layer, given_names(columns)), key)
         _check_weights(edges)
         graph = _graph(edges, edges.directed if directed is None else directed)
         if not graph.adjacency.nnz:
@@ -122,11 +125,15 @@ def undirected(listed: csr_array) -> csr_array:
     return csr_array(listed + listed.T.multiply(listed != listed.T))
 
 
-def _edges(file: File, wish: Wish) -> Edges:
+def _edges(file: File, wish: Wish, key: str | None) -> Edges:
     if found := read_array_file(
-        file, None, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix"
+        file, key, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix"
     ):
         return _from_matrix(coo_array(found.array), wish, file)
+    if key:
+        raise ValueError("--key names an array, and this file has none.")
+    if file.suffix in OTHER_FORMATS and not file.dialect.get("layout"):
+        raise ValueError(f"{file.suffix} files cannot be read. Save it as GraphML or an edge list.")
     listing = None
     if not file.is_structured:
         top = file.text[:20_000]
@@ -150,7 +157,7 @@ def _edges(file: File, wish: Wish) -> Edges:
 
 
 def _from_matrix(matrix: Any, wish: Wish, file: File) -> Edges:
-    if wish.layer or wish.columns or wish.weight not in (None, "none"):
+    if wish.names_columns:
         raise ValueError("a matrix has no columns for --layer, --columns or --weight to name.")
     n_rows, n_columns = matrix.shape
     limits.check_declared(max(matrix.shape), "nodes", len(file.content))

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import count
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from tfjd.arrays import Indices
 from tfjd.datasets.account import note
 
 MOST_SHOWN = 3
+# East Asian keyboards have a wide form of each ASCII character.
+NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 def key(name: str) -> str:
@@ -18,17 +21,23 @@ def key(name: str) -> str:
 
 
 def composed(names: list[str]) -> list[str]:
-    """Write each accent in one way, as macOS and Windows do not."""
-    if unicodedata.is_normalized("NFC", "\n".join(names)):
+    """Write each accent in one way, as macOS and Windows do not. Join wide names to narrow."""
+    if all(map(str.isascii, names)):
         return names
-    return [unicodedata.normalize("NFC", name) for name in names]
+    joined = "\n".join(name for name in names if not name.isascii())
+    if not unicodedata.is_normalized("NFC", joined):
+        names = [unicodedata.normalize("NFC", name) for name in names]
+    if re.search("[！-～]", joined):
+        known = set(names)
+        names = [narrow if (narrow := name.translate(NARROW)) in known else name for name in names]
+    return names
 
 
 def numbered(cells: Iterable[str]) -> tuple[Indices, list[str]]:
     """Return the number of each cell's value, and the values in the order that they come."""
-    numbers: dict[str, int] = {}
-    codes = np.array([numbers.setdefault(cell, len(numbers)) for cell in cells], np.int64)
-    return codes, list(numbers)
+    cells = cells if isinstance(cells, list) else list(cells)
+    numbers = dict(zip(dict.fromkeys(cells), count()))
+    return np.fromiter(map(numbers.__getitem__, cells), np.int64, len(cells)), list(numbers)
 
 
 def note_lookalikes(names: list[str], things: str) -> None:

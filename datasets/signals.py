@@ -15,11 +15,11 @@ from tfjd.datasets.files import Dialect, File, Location, reading, visible_files
 from tfjd.datasets.formats.arrays import read_array_file
 from tfjd.datasets.formats.recordings import read_recording
 from tfjd.datasets.layouts.channels import Channels, channel_columns, channel_rows, without_clock
-from tfjd.datasets.layouts.choice import read_as
+from tfjd.datasets.layouts.choice import Layout, read_as
 from tfjd.datasets.names import natural_order
 from tfjd.datasets.tables.loading import read_table
 
-LAYOUTS = {"columns": channel_columns, "rows": channel_rows}
+LAYOUTS: dict[str, Layout[None, Channels]] = {"columns": channel_columns, "rows": channel_rows}
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,8 +45,8 @@ def read_signals(
     """
     sources = [source] if isinstance(source, str | PathLike) else list(source)
     if len(sources) == 1 and (folder := Path(sources[0])).is_dir():
-        names = [path.as_posix() for path in visible_files(folder) if path.suffix.lower() == ".wav"]
-        sources = [folder / name for name in sorted(names, key=natural_order)] or sources
+        sounds = [str(path) for path in visible_files(folder) if path.suffix.lower() == ".wav"]
+        sources = [folder / name for name in sorted(sounds, key=natural_order)] or sources
     if len(sources) == 1:
         with reading(sources[0], dialect) as file:
             (samples, names, times), account = _channels(file, key), file.account

@@ -66,7 +66,12 @@ def _documents(model: Any, given: Input) -> Sheet:
 def _nodes(model: Any, given: Input) -> Sheet:
     """Place the nodes that the model does not know, by their edges to those that it does."""
     graph = datasets.read_graph(
-        given.file, directed=False, weight=given.weight, columns=given.columns, **given.dialect
+        given.file,
+        directed=False,
+        weight=given.weight,
+        columns=given.columns,
+        key=given.key,
+        **given.dialect,
     )
     known = dict(zip(composed([*map(str, model.nodes_)]), model.nodes_, strict=True))
     new = [row for row, name in enumerate(graph.nodes) if name not in known]

@@ -49,7 +49,12 @@ def inspect(
     layout: o.Layout = None,
 ) -> None:
     """Show how a file is read, and fit nothing."""
-    given = {"column": column, "vocabulary": vocabulary, "weight": weight, "layer": layer}
+    given: dict[str, Any] = {
+        "column": column,
+        "vocabulary": vocabulary,
+        "weight": weight,
+        "layer": layer,
+    }
     given |= {"directed": directed, "key": key, "absent": absent, "columns": columns}
     flags = {name: value for name, value in given.items() if value is not None}
     with noting(error_console()), _rereadable(file) as path:
@@ -179,7 +184,7 @@ def _samples(path: str, **options: Any) -> Sheet:
 # Each command's own flags, and the first items of what it reads.
 READERS: dict[str, tuple[set[str], Callable[..., Sheet]]] = {
     "topics": ({"column", "vocabulary"}, _documents),
-    "communities": ({"weight", "layer", "directed", "columns"}, _edges),
+    "communities": ({"weight", "layer", "directed", "columns", "key"}, _edges),
     "factorize": ({"key", "absent"}, _entries),
     "diagonalize": ({"key"}, _entries),
     "crowd": ({"columns"}, _votes),

@@ -79,6 +79,7 @@ def communities(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     weight: o.Weight = None,
+    key: o.Key = None,
     columns: o.Columns = None,
     encoding: o.Encoding = None,
     separator: o.Separator = None,
@@ -96,7 +97,7 @@ def communities(
         stage("Reading")
         dialect = o.dialect(encoding, separator, decimal, header, layout)
         graph = datasets.read_graph(
-            file, directed=directed, weight=weight, layer=layer, columns=columns, **dialect
+            file, directed=directed, weight=weight, layer=layer, columns=columns, key=key, **dialect
         )
         return fits.communities(graph, o.name(file), stage, options, overlap, features)
 

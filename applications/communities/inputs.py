@@ -10,7 +10,8 @@ from tfjd.arrays import Array, Flags, Indices
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
 from tfjd.datasets import graphs
-from tfjd.datasets.layouts.edge_tables import SOURCES, TARGETS
+from tfjd.datasets.formats.edges import WEIGHTS
+from tfjd.datasets.layouts.edge_ends import SOURCES, TARGETS
 from tfjd.datasets.names import key
 
 # An attribute's name, None for no weights, or networkx's function of (u, v, attributes).
@@ -141,7 +142,7 @@ def _from_table(table: dict[Any, list[Any]], weight: Weight) -> Links:
         raise ValueError(f"Row {places.index(missing[0]) // 2} of the edge table lacks an end.")
     columns = dict(list(table.items())[2:])
     if weight == DEFAULT_WEIGHT:
-        weight = next((n for w in graphs.WEIGHTS for n in columns if key(str(n)) == w), weight)
+        weight = next((n for w in WEIGHTS for n in columns if key(str(n)) == w), weight)
     nodes, ends = list(index), np.array(places, np.int64).reshape(-1, 2).T
     listed = _from_edges(nodes, ends, _column_values(nodes, ends, columns, weight), True, [])
     return Links(nodes, graphs.undirected(listed.weights), False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from tfjd.boundary import limits
-from tfjd.datasets.formats.edges import RELATION, Listing, two_modes
+from tfjd.datasets.formats.edges import RELATION, Listing, two_modes, weight_of
 
 FORMATS = {
     "fm": "fullmatrix",
@@ -82,7 +82,7 @@ def read_dl(text: str) -> Listing:
 def _listing(entries: list[Entry], sides: list[_Side], relations: list[str]) -> Listing:
     rows, columns = sides
     is_square, shift = rows is columns, 0 if rows is columns else rows.size
-    cells = {(m, i, j, float(value)) for m, i, j, value in entries}
+    cells = {(m, i, j, weight_of(value)) for m, i, j, value in entries}
     is_mirrored = all((m, j, i, value) in cells for m, i, j, value in cells)
     is_half = len({i < j for _, i, j, _ in cells if i != j}) < 2
     names, is_layered = dict(enumerate(relations)), any(entry[0] for entry in entries)
@@ -136,7 +136,7 @@ def _matrices(
                 if (
                     (has_diagonal or i != j)
                     and (value := take()) not in (".", "NA")
-                    and float(value)
+                    and weight_of(value)
                 ):
                     yield matrix, source, places[j], value
     if next(stream, None) is not None:

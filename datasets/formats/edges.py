@@ -24,6 +24,10 @@ class Wish(NamedTuple):
     layer: str | None = None
     columns: list[str] | None = None
 
+    @property
+    def names_columns(self) -> bool:
+        return bool(self.layer or self.columns or self.weight not in (None, "", "none"))
+
 
 class Edges(NamedTuple):
     nodes: list[str]
@@ -68,7 +72,7 @@ class Listing(NamedTuple):
 
         sources, targets = np.array(self.ends, np.int64).reshape(-1, 2).T
         weights = (
-            np.array([_number(e.get(weight)) for e in self.attributes])
+            np.array([weight_of(e.get(weight)) for e in self.attributes])
             if weight
             else np.ones(len(sources))
         )
@@ -84,10 +88,12 @@ def from_records(
     attributes: Sequence[Record],
 ) -> Listing:
     """Take each node's id and label, and edges between ids."""
-    labels = dict(nodes)
+    labels = {name.strip(): label.strip() for name, label in nodes}
     if len(labels) < len(nodes) or "" in labels or any(None in pair for pair in ends):
         raise ValueError("every node needs an id of its own, and every edge a source and a target.")
-    codes, ids = numbered([*labels, *(str(end) for pair in ends for end in pair)])
+    codes, ids = numbered([*labels, *(str(end).strip() for pair in ends for end in pair)])
+    if labels and (strangers := ids[len(labels) :]):
+        note(f"Some edges name nodes that are not listed: {listed(strangers)}.")
     names = distinct_names([labels.get(name, "") for name in ids], ids)
     return Listing(names, codes[len(labels) :], arcs, attributes)
 
@@ -127,10 +133,10 @@ def _attribute(present: list[str], name: str | None, flag: str) -> str | None:
     return found[0] if found else None
 
 
-def _number(value: Any) -> float:
+def weight_of(value: Any) -> float:
     try:
         return 1.0 if value in (None, "") else float(value)
     except (TypeError, ValueError):
         raise ValueError(
-            f"an edge has the weight {value!r}. Pass --weight none to ignore weights."
+            f"it has {value!r} where an edge's weight belongs; see --weight."
         ) from None

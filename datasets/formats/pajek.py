@@ -8,7 +8,7 @@ import numpy as np
 
 from tfjd.boundary import limits
 from tfjd.datasets.account import note
-from tfjd.datasets.formats.edges import RELATION, Listing, counting, distinct_names
+from tfjd.datasets.formats.edges import RELATION, Listing, counting, distinct_names, weight_of
 from tfjd.datasets.tables.delimited import Row, split_words
 from tfjd.datasets.tables.numbers import is_number
 
@@ -54,7 +54,7 @@ class _Network:
             raise ValueError(
                 f"its *Matrix has {len(cells):,} numbers, not {shape[0]} × {shape[1]}."
             )
-        matrix = np.array(cells, float).reshape(shape)
+        matrix = np.array([*map(weight_of, cells)]).reshape(shape)
         is_arc = not self.n_rows and bool((matrix != matrix.T).any())
         for i, j in np.argwhere(matrix if is_arc or self.n_rows else np.triu(matrix)).tolist():
             self.add(i, j + self.n_rows, is_arc, str(matrix[i, j]), relation)

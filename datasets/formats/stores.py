@@ -141,7 +141,7 @@ def _hdf5(file: File) -> Store:
             and item.shape
             and not (name.startswith("#") or item.external or item.is_virtual)
         ):
-            is_bare = b"not a netCDF variable" in np.bytes_(item.attrs.get("NAME", b""))
+            is_bare = "not a netCDF variable" in str(item.attrs.get("NAME"))
             axes = tuple(
                 (axis[0].name or "").lstrip("/") if len(axis) else axis.label for axis in item.dims
             )

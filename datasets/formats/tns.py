@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from tfjd.arrays import Indices
 from tfjd.boundary import limits
 from tfjd.datasets.files import File
 from tfjd.datasets.layouts.tensor_tables import Entries
@@ -50,7 +51,7 @@ def read_tns(file: File) -> Entries:
     ]
     shape = tuple(sizes or (int(index.max()) for index in indices))
     limits.check_declared(max(shape), "indices in one mode", len(text), limits.ALWAYS_INDEXED)
-    places = [index.astype(np.int64) - 1 for index in indices]
+    places: list[Indices] = [index.astype(np.int64) - 1 for index in indices]
     modes = table.header[:-1] if table.header else [""] * len(shape)
     return Entries(
         places, table.numbers(table.width - 1), table.lines, shape, modes, [None] * len(shape)

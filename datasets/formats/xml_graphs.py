@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -39,7 +40,7 @@ def read_graphml(text: str) -> Listing:
         for edge in part.iterfind("edge"):
             ends.append((edge.get("source"), edge.get("target")))
             arcs.append(edge.get("directed", usual).lower() in ("true", "1"))
-            attributes.append(defaults | data(edge))
+            attributes.append(defaults | data(edge) if len(edge) else defaults)
         for edge in part.iterfind("hyperedge"):
             note("A hyperedge was read as an edge between each two of its nodes.")
             members = [end.get("node") for end in edge.iterfind("endpoint")]
@@ -47,7 +48,9 @@ def read_graphml(text: str) -> Listing:
             ends += (pairs := list(combinations(members, 2)))
             arcs += [False] * len(pairs)
             attributes += [data(edge)] * len(pairs)
-    named = [(node.get("id", ""), label(node) if is_numbered else "") for node in nodes]
+    named = [
+        (node.get("id", ""), label(node) if is_numbered and len(node) else "") for node in nodes
+    ]
     return from_records(named, ends, arcs, attributes)
 
 
@@ -82,8 +85,9 @@ def _graph(text: str) -> tuple[Element, Element]:
         root = fromstring(re.sub(r"^\s*(<\?xml[^>]*>)?", "", text))
     except ParseError as error:
         raise ValueError(f"it is not well-formed XML: {error}.") from error
+    local = cache(lambda tag: tag.rpartition("}")[2])
     for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+        element.tag = local(element.tag)
     graphs = [root] if root.tag == "graph" else root.findall("graph")
     if not graphs:
         raise ValueError("it is XML with no graph in it. GraphML and GEXF can be read.")

@@ -104,10 +104,12 @@ def channel_rows(raw: Table, _: None) -> Fit[Channels] | None:
 
 def is_clock(values: Array, key: str | None, is_first: bool) -> bool:
     """Say whether a column tells the time or counts the rows: by its name, place or even steps."""
+    if not np.isfinite(values).all():
+        return False
     steps = np.diff(values)
     if key is not None and (_TIME.fullmatch(key) or _INDEX.fullmatch(key)) and len(steps) > 1:
         # Stamps may repeat, and a counter may start again.
-        return bool(np.mean(steps >= 0) > 0.95 and np.nanmax(steps) > 0)
+        return bool(np.mean(steps >= 0) > 0.95 and steps.max() > 0)
     if len(values) <= FEW or not (steps > 0).all():
         return False
     return is_first or bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.5) > 0.9)

@@ -24,21 +24,28 @@ class Fit(Generic[Content]):
     may_be_ragged: bool = False
 
 
+Layout = Callable[[Table, Wish], Fit[Content] | None]
+
+
 def read_as(
-    layouts: Mapping[str, Callable[[Table, Wish], Fit[Content] | None]],
+    layouts: Mapping[str, Layout[Wish, Content]],
     table: Table,
     wish: Wish,
     file: File,
     needs: str,
 ) -> Content:
-    """Build what the best layout makes of a table. `needs` says what would have fitted."""
+    """Build what the best layout makes of a table. `needs` says what would have fitted.
+
+    The first layout whose fit is stated outright ends the search.
+    """
     if (named := file.dialect.get("layout")) and named not in layouts:
         raise ValueError(f"--layout must be one of {', '.join(layouts)}, not {named!r}.")
-    fits = {
-        name: fit
-        for name, layout in layouts.items()
-        if named in (None, name) and (fit := layout(table, wish))
-    }
+    fits: dict[str, Fit[Content]] = {}
+    for name in [named] if named else layouts:
+        if fit := layouts[name](table, wish):
+            fits[name] = fit
+            if fit.certainty == Certainty.STATED:
+                break
     best = max((fit.certainty for fit in fits.values()), default=Certainty.POSSIBLE)
     rivals = {name: fit for name, fit in fits.items() if fit.certainty == best}
     if len(rivals) != 1 or not (best or named):

@@ -1,7 +1,6 @@
 """A graph as a row for each node, with its neighbours or those whom it names."""
 
 import re
-from collections import defaultdict
 
 import numpy as np
 
@@ -21,22 +20,18 @@ _PACKED = re.compile(r"\s*[;,|]\s*")
 
 
 def neighbour_lists(raw: Table, wish: Wish) -> Fit[Edges] | None:
-    if wish.layer or wish.columns or wish.weight not in (None, "none"):
+    if wish.names_columns:
         return None
-    is_apart = (
-        raw.width > 1 and len(set(raw.columns[0][:50])) > 0.9 * len(raw.lines[:50])
-    ) and raw.first_row_is_apart()
+    has_owner = any(len(set(top := column[:50])) > 0.9 * len(top) for column in raw.columns)
+    is_apart = has_owner and len(raw) > 3 and all(raw.first_row[1:]) and raw.first_row_is_apart()
     table = raw.with_header(
-        raw.first_row_stands_out() or (is_apart and len(raw) > 3 and all(raw.first_row[1:]))
-    )
+        raw.first_row_stands_out() or (raw.width > 1 and is_apart)
+    ).with_whole_numbers()
     if not len(table):
         return None
-    series = _series(table)
-    owners = [
-        i
-        for i in range(min(table.width, MOST_CANDIDATES) if table.header else 1)
-        if i not in series and table.is_distinct(i)
-    ]
+    series = table.series
+    others = [index for index in range(table.width if table.header else 1) if index not in series]
+    owners = filter(table.is_distinct, others[:MOST_CANDIDATES])
     owner, listed, certainty = 0, series or list(range(1, table.width)), Certainty.POSSIBLE
     for index in owners:
         if found := _listed(table, index, series):
@@ -62,16 +57,6 @@ def neighbour_lists(raw: Table, wish: Wish) -> Fit[Edges] | None:
 
     parts = {"node": [owner], "neighbours": listed}
     return Fit("lists of neighbours", certainty, table, parts, build, may_be_ragged=True)
-
-
-def _series(table: Table) -> list[int]:
-    """Return the longest run of columns with names such as friend1, friend2 and friend3."""
-    stems = defaultdict(list)
-    for index, name in enumerate(table.keys):
-        if re.search(r"\d", name):
-            stems[re.sub(r"\d+", "", name)].append(index)
-    longest: list[int] = max(stems.values(), key=len, default=[])
-    return longest if len(longest) > 1 else []
 
 
 def _listed(table: Table, owner: int, series: list[int]) -> tuple[list[int], Certainty] | None:
@@ -106,7 +91,8 @@ def _listed(table: Table, owner: int, series: list[int]) -> tuple[list[int], Cer
             and len(named) >= 1.2 * KNOWN * len(lists)
             and bool(longest > 2 or table.header)
         )
-    return listed, Certainty.CLEAR if is_plain else Certainty.POSSIBLE
+    certainty = Certainty.STATED if series[2:] else Certainty.CLEAR
+    return listed, certainty if is_plain else Certainty.POSSIBLE
 
 
 def _names(cells: list[str], known: set[str]) -> list[str]:

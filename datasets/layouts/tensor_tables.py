@@ -73,7 +73,7 @@ def wide_tensor(raw: Table, key: str | None) -> Fit[Entries] | None:
     while (
         len(modes) <= MOST_MODES
         and numeric[2:]
-        and (len(_without_facts(table, modes, 1)) < 2 or _n_places(table, modes) < len(table))
+        and (len(_without_facts(table, modes, 1)) < 2 or table.n_distinct(modes) < len(table))
     ):
         if _is_measure(table, numeric[0]):
             break
@@ -81,7 +81,7 @@ def wide_tensor(raw: Table, key: str | None) -> Fit[Entries] | None:
     modes = _without_facts(table, modes, 2)
     if not 2 <= len(modes) <= MOST_MODES or len(numeric) < 2:
         return None
-    n_places = _n_places(table, modes)
+    n_places = table.n_distinct(modes)
     is_filled = n_places == len(table) >= MOSTLY_FILLED * prod(len(table.values(i)) for i in modes)
     n_measures = sum(_is_measure(table, index) for index in numeric)
     is_plain = (is_filled and len(table) > 3) or (
@@ -133,17 +133,13 @@ def _is_measure(table: Table, index: int) -> bool:
     )
 
 
-def _n_places(table: Table, indices: list[int]) -> int:
-    return len(set(zip(*(table.columns[index] for index in indices), strict=True)))
-
-
 def _without_facts(table: Table, modes: list[int], least: int) -> list[int]:
     """Leave out what follows from another mode, such as a subject's group or an analyte's unit."""
     kept = list(modes)
     for index in reversed(modes[:MOST_MODES]):
         others = [j for j in kept if j != index and not table.is_distinct(j)]
         if len(kept) > least and any(
-            _n_places(table, [j, index]) == len(table.values(j)) for j in others
+            table.n_distinct([j, index]) == len(table.values(j)) for j in others
         ):
             kept.remove(index)
     return kept

@@ -84,19 +84,34 @@ def mean_words(cells: list[str]) -> float:
 def looks_like_table(text: str) -> bool:
     """Say whether a file that is not named as a table has a header, or tabs on every line."""
     lines = [line for line in text[:200_000].split("\n")[:100] if line.strip()]
-    rows = [re.split(r"[\t;,|]", line) for line in lines[:4]]
-    tabs = [line.strip().count("\t") for line in lines[:-1] or lines]
-    return (
-        len(lines) > 1
-        and np.count_nonzero(tabs) >= 0.95 * len(tabs)
-        and (len(set(tabs)) == 1 or tabs[0] > 1)
-    ) or any(
-        len(cells) > 1
-        and max(len(c.split()) for c in cells) < 5
-        and set(map(key, cells)) & set(TEXT_NAMES)
-        and np.median([len(c.split()) for c in cells]) < 3
-        for cells in rows
-    )
+    tabs = [line.strip().count("\t") for line in lines[len(lines) // 5 : -1] or lines]
+    if len(lines) > 1 and all(tabs) and (len(set(tabs)) == 1 or min(tabs) > 1):
+        return True
+    for line in lines[:4]:
+        for separator in "\t;,|":
+            names = line.split(separator)
+            lengths = [len(name.split()) for name in names]
+            is_even = (
+                len(lines) > 8
+                and len(names) > 2
+                and all(other.count(separator) >= len(names) - 1 for other in lines[4:-1])
+            )
+            is_named = not set(map(key, names)).isdisjoint(TEXT_NAMES) and np.median(lengths) < 3
+            if len(names) > 1 and (
+                (is_named and max(lengths) < 5) or (is_even and max(lengths) < 3)
+            ):
+                return True
+    return False
+
+
+def has_only_prose_commas(text: str) -> bool:
+    """Say whether the lines are sentences: a space follows their commas, which vary in number."""
+    lines = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
+    n_commas = [line.count(",") for line in lines]
+    is_spaced = sum(line.count(", ") for line in lines) > 0.95 * sum(n_commas)
+    is_uneven = max(map(n_commas.count, n_commas), default=0) < 0.8 * len(lines)
+    has_others = any(all(mark in line for line in lines[len(lines) // 2 :]) for mark in "\t;|")
+    return is_spaced and is_uneven and not has_others and mean_words(lines[:1]) >= PROSE
 
 
 def labelled_lines(text: str) -> Table | None:

@@ -8,8 +8,7 @@ import numpy as np
 
 from tfjd.datasets.account import Certainty, note
 from tfjd.datasets.layouts.choice import Fit
-from tfjd.datasets.names import numbered
-from tfjd.datasets.tables.numbers import is_number
+from tfjd.datasets.tables.numbers import MISSING
 from tfjd.datasets.tables.table import Table
 
 # The task, the worker and the label of each vote.
@@ -44,15 +43,18 @@ NAMES = {
 # MTurk and Toloka begin the names of what was shown and what was answered with these.
 PREFIXES = {"task": r"input[:.]", "label": r"output:|answer[. ]"}
 TRUTHS = ("truth", "truelabel", "gold", "goldlabel", "groundtruth")
-_ASIDE = re.compile(r"gold|truth|^true|correct|majority|consensus|status|comment|time|^hint")
+_ASIDE = re.compile(r"gold|truth|^true|correct|majority|consensus|status|comment|^time|time$|^hint")
+GAPS = MISSING - {"none"}
 MOST_CANDIDATES = 8
 # A worker seldom labels a task twice: this share of the rows have a pair of their own.
 UNIQUE = 0.9
+# In a wide table, this share of a worker's votes are for labels that others use too.
+SHARED = 0.3
 # Under this many rows, only a column's place can tell its part.
 FEW = 12
-# The votes on a task agree. This much more agreement outweighs a column's place, and the second
-# its number of values too.
-AGREEING, PLAINLY_AGREEING = 0.05, 0.3
+# The votes on a task agree. This much more agreement outweighs a column's number of values, and
+# the second its place too.
+AGREEING, PLAINLY_AGREEING = 0.15, 0.3
 
 
 def long_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
@@ -84,10 +86,14 @@ def long_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
 
     def build() -> Votes:
         if choices[1:] or labels[1:]:
-            rivals = [
-                parts for parts in zip(*choices, strict=True) if any(p != parts[0] for p in parts)
-            ] or [[labels]]
-            names = " or ".join(dict.fromkeys(table.names[i] for part in rivals[-1] for i in part))
+            rivals = {
+                i
+                for way in choices
+                for part, own in zip(way, choices[0], strict=True)
+                if part != own
+                for i in (*part, *own)
+            }
+            names = " or ".join(table.names[index] for index in sorted(rivals or labels))
             raise ValueError(
                 f"it is not clear whether to use {names}. Name the task, the worker and the label "
                 "with --columns."
@@ -115,11 +121,10 @@ def wide_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
     table = raw.with_header(
         raw.first_row_is_apart() or (is_distinct and is_apart > max(1, raw.width / 2))
     )
-    if not len(table):
+    if not len(table := table.with_whole_numbers()):
         return None
     given = [
-        {cell for cell in table.values(i) if is_number(cell) is not None or cell.lower() == "none"}
-        for i in range(table.width)
+        {cell for cell in table.values(i) if cell.lower() not in GAPS} for i in range(table.width)
     ]
     ids = [
         i
@@ -134,12 +139,7 @@ def wide_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
     labels = {
         label for label, n in Counter(cell for i in free for cell in given[i]).items() if n > 1
     }
-    raters = [
-        i
-        for i in free
-        if sum(cell in labels for cell in table.columns[i])
-        >= 0.8 * sum(cell in given[i] for cell in table.columns[i])
-    ]
+    raters = [i for i in free if _shares_labels(table.sample(i), given[i], labels)]
     if len(raters) < 2:
         return None
     is_long = len(table) >= FEW and any(
@@ -148,7 +148,7 @@ def wide_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
     )
     is_plain = (
         not is_long
-        and ((ids and table.header) or len(raters) == len(free))
+        and (table.header or len(raters) == len(free))
         and len(labels) < max(len(table), len(raters))
     )
     is_plain &= not any(map(table.is_fractional, raters[:3])) or len(labels) < 20
@@ -172,6 +172,11 @@ def wide_votes(raw: Table, wish: list[str] | None) -> Fit[Votes] | None:
     return Fit(
         description, Certainty.CLEAR if is_plain else Certainty.POSSIBLE, table, parts, build
     )
+
+
+def _shares_labels(cells: list[str], given: set[str], labels: set[str]) -> bool:
+    votes = [cell for cell in cells if cell in given] or list(given)
+    return sum(vote in labels for vote in votes) >= SHARED * len(votes)
 
 
 def _has_words_on_top(raw: Table) -> bool:
@@ -249,7 +254,7 @@ def _is_sound(table: Table, way: list[list[int]], is_strict: bool) -> bool:
         return False
     # What is the same in all of a task's or a worker's rows is a fact about it, and no vote.
     is_fact = any(
-        _n_pairs(table, (i, label)) == len(table.values(i)) < len(table) for i in (task, worker)
+        table.n_distinct((i, label)) == len(table.values(i)) < len(table) for i in (task, worker)
     )
     return not is_strict or (_may_be_label(table, label) and not is_fact)
 
@@ -263,25 +268,21 @@ def _is_swapped(table: Table, first: int, second: int, label: int) -> bool:
 
 def _agreement(table: Table, group: int, label: int) -> float:
     """Return how often two votes in one group agree, from 0 by chance to 1 for always."""
-    groups, labels = (numbered(table.columns[index])[0] for index in (group, label))
+    groups, labels = (table.codes(index)[0] for index in (group, label))
     cells = np.unique(groups * (labels.max() + 1) + labels, return_counts=True)[1]
     sizes, chance = np.bincount(groups), np.sum((np.bincount(labels) / len(labels)) ** 2)
     observed = (cells @ (cells - 1) + chance) / (sizes @ (sizes - 1) + 1)
     return float((observed - chance) / max(1 - chance, 1e-9))
 
 
-def _n_pairs(table: Table, pair: tuple[int, int]) -> int:
-    return len(set(zip(*(table.columns[index] for index in pair), strict=True)))
-
-
 def _uniqueness(table: Table, pair: tuple[int, int]) -> float:
-    return _n_pairs(table, pair) / len(table)
+    return table.n_distinct(pair) / len(table)
 
 
 def _are_alike(table: Table, first: int, second: int) -> bool:
     """Say whether two columns only name the same things in two ways."""
     n = len(table.values(first))
-    return n == len(table.values(second)) and n == _n_pairs(table, (first, second))
+    return n == len(table.values(second)) and n == table.n_distinct((first, second))
 
 
 def _accepted(table: Table, votes: Votes) -> Votes:

@@ -4,14 +4,14 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, repeat
 
 from tfjd.datasets.account import note
 
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = "\t;,| "
 NO_SEPARATOR = "\x1f"
-SAMPLE_ROWS, SAMPLE_CHARACTERS = 200, 500_000
+SAMPLE_ROWS, SAMPLE_CHARACTERS = 200, 200_000
 COMMENT = re.compile(r"\s*(#|%|//|```)")
 # What rows of every width score, where those are allowed, against one for even rows.
 RAGGED = 0.45
@@ -19,18 +19,31 @@ RAGGED = 0.45
 Row = tuple[int, list[str]]  # The number of its first line, and its cells.
 
 
-def split_rows(
+def with_separator(
     text: str, separator: str | None, separators: str = SEPARATORS, ragged: bool = False
-) -> tuple[list[Row], str]:
-    """Return the rows that are not blank, and the separator; "" if there is only one column."""
-    if declared := re.match(r'"?sep=(.)"?[^\n]{0,40}\n', text, re.IGNORECASE):  # Excel's hint.
+) -> tuple[str, str]:
+    """Return the text less any hint of Excel's, and its separator; "" if it has one column."""
+    if declared := re.match(r'"?sep=(.)"?[^\n]{0,40}\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     if separator is None:
         separator = _find_separator(text, separators, ragged)
     separator = {"\\t": "\t", "tab": "\t", "space": " "}.get(separator, separator)
     if len(separator) > 1:
         raise ValueError(f"--separator must be one character, not {separator!r}.")
-    return _rows(text, separator), separator
+    return text, separator
+
+
+def even_columns(lines: list[str], separator: str) -> list[list[str]] | None:
+    """Split plain lines of one width all at once, which is several times as fast as by rows."""
+    text = "\n" + "\n".join(lines)
+    counts = set(map(str.count, lines, repeat(separator)))
+    # Quotes, comments, blank rows and padding all need a closer look.
+    marks = ['"', "\n#", "\n%", "\n/", "\n`", "\n ", "\n\t", "\n" + separator]
+    marks += ["  ", " \n", "\t"] * (separator == " ")
+    if len(counts) > 1 or 0 in counts or any(mark in text for mark in marks):
+        return None
+    cells, width = text[1:].replace("\n", separator).split(separator), counts.pop() + 1
+    return [list(map(str.strip, cells[index::width])) for index in range(width)]
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -54,7 +67,7 @@ def _find_separator(text: str, separators: str, ragged: bool) -> str:
     present = [s for s in separators if s in sample and not (s == "," and _is_spaced(sample))]
     quoted = {separator: len(_quoted_cell(separator).findall(sample)) for separator in present}
     for separator in present:
-        rows = _rows(sample, separator, lenient=True)
+        rows = split_rows(sample, separator, lenient=True)
         if widths := _widths(rows)[:SAMPLE_ROWS]:
             width = usual_width(rows)
             share = (widths.count(width) + sum(1 < w < width for w in widths) / 2) / len(widths)
@@ -97,14 +110,18 @@ def _widths(rows: list[Row]) -> list[int]:
     return widths[next((i for i, width in enumerate(widths[:4]) if width > 1), 0) :]
 
 
-def _rows(text: str, separator: str, lenient: bool = False) -> list[Row]:
+def split_rows(text: str, separator: str, lenient: bool = False) -> list[Row]:
+    """Return the rows that are not blank."""
     lines, separator = enumerate(text.split("\n"), 1), separator or NO_SEPARATOR
     if separator == " ":
         split = split_words if '"' in text else str.split
         return [(number, cells) for number, line in lines if (cells := split(line))]
     blank = separator + " \t"
     plain = [(number, line.split(separator)) for number, line in lines if line.strip(blank)]
-    if '"' not in text:
+    if not (
+        text.startswith('"')
+        or any(f'{edge}"' in text for edge in (separator, "\n", f"{separator} "))
+    ):
         return plain
     # A quotation mark may be a cell's delimiter or just part of its text.
     widths = set(_widths(plain))
@@ -129,10 +146,13 @@ def _quoted_rows(
     """Return the rows, the lines that had stray quotes, and the first that could not be mended."""
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text), 2**31 - 1)))
     # Padding after a closing quote is harmless, but a strict reader would refuse it.
-    padded = re.compile(rf'(?<=[^"{re.escape(separator)}\n]") +$', re.MULTILINE)
-    lines = list(io.StringIO(padded.sub("", text) if '" ' in text else text))
+    padded = re.compile(rf'"(?<=[^"{re.escape(separator)}\n]") +$', re.MULTILINE)
+    lines = list(
+        io.StringIO(padded.sub('"', text) if " \n" in text or text.endswith(" ") else text)
+    )
     rows: list[Row] = []
-    mended, done = [], 0
+    mended: list[int] = []
+    done = 0
     while done < len(lines):
         start, rest = done, map(lines.__getitem__, range(done, len(lines)))
         reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=strict)

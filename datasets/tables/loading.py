@@ -1,11 +1,20 @@
 """From a file to its one table."""
 
+from bisect import bisect
 from dataclasses import replace
 
 from tfjd.datasets.account import note
 from tfjd.datasets.files import PARQUET, ZIP, File
 from tfjd.datasets.names import composed
-from tfjd.datasets.tables.delimited import SEPARATORS, Row, split_rows, usual_width
+from tfjd.datasets.tables.delimited import (
+    SAMPLE_ROWS,
+    SEPARATORS,
+    Row,
+    even_columns,
+    split_rows,
+    usual_width,
+    with_separator,
+)
 from tfjd.datasets.tables.margins import without_preamble
 from tfjd.datasets.tables.numbers import is_number
 from tfjd.datasets.tables.records import json_table, parquet_table
@@ -30,23 +39,42 @@ def read_table(
         table, format = json_table(file.json), "JSON"
     else:
         stated = file.dialect.get("separator")
-        rows, separator = split_rows(text or file.text, stated, separators, ragged)
-        if not rows:
-            raise ValueError("it has no rows.")
-        table = _from_rows(rows, separator, decimal or {",": None, ";": ";"}.get(separator))
+        text, separator = with_separator(text or file.text, stated, separators, ragged)
+        table = _from_text(text, separator, decimal or {",": None, ";": ";"}.get(separator))
         between = BETWEEN.get(separator, repr(separator))
         format = f"text separated by {between}" if separator else "text in one column"
     file.is_in(format)
-    if not table.columns:
+    if not (
+        columns := [composed(column) for column in table.columns if table.header or any(column)]
+    ):
         raise ValueError("it has no rows.")
     return replace(
         table,
-        columns=[*map(composed, table.columns)],
+        columns=columns,
         header=table.header and composed(table.header),
         extras={line: composed(cells) for line, cells in table.extras.items()},
         stated=file.dialect.get("header"),
         suffix=file.suffix,
     )
+
+
+def _from_text(text: str, separator: str, decimal: str | None) -> Table:
+    """Only the two ends of a long, even table can hold anything but its rows."""
+    lines = text.rstrip("\n").split("\n")
+    first, last = 2 * SAMPLE_ROWS, len(lines) - SAMPLE_ROWS
+    if separator and first < last and (middle := even_columns(lines[first:last], separator)):
+        rows = split_rows("\n".join(lines[:first] + lines[last:]), separator)
+        rows = [(line + (last - first) * (line > first), cells) for line, cells in rows]
+        is_whole = rows and {first, last + 1} <= {line for line, _ in rows}
+        if is_whole and (ends := _from_rows(rows, separator, decimal)).width == len(middle):
+            place = bisect(ends.lines, first)
+            for column, cells in zip(ends.columns, middle, strict=True):
+                column[place:place] = cells
+            ends.lines[place:place] = range(first + 1, last + 1)
+            return ends
+    if not (rows := split_rows(text, separator)):
+        raise ValueError("it has no rows.")
+    return _from_rows(rows, separator, decimal)
 
 
 def _from_rows(rows: list[Row], separator: str, decimal: str | None) -> Table:
@@ -72,7 +100,7 @@ def _from_rows(rows: list[Row], separator: str, decimal: str | None) -> Table:
     else:
         width = widths[0]
     columns = [[row[index].strip() for row in cells] for index in range(width)]
-    return Table([c for c in columns if any(c)], lines, None, decimal, extras=extras)
+    return Table(columns, lines, None, decimal, extras=extras)
 
 
 def _lacks_corner(rows: list[Row], width: int) -> bool:

@@ -24,43 +24,46 @@ def without_preamble(rows: list[Row], width: int, separator: str) -> list[Row]:
     if not separator:
         return rows
     rows = _without_comments(rows, width, separator)
-    later = {cell.strip() for _, cells in rows[MOST_TITLES:SAMPLE_ROWS] for cell in cells}
-
-    def filled(index: int) -> list[str]:
-        return [cell for cell in map(str.strip, rows[index][1]) if cell]
-
-    def is_title(index: int) -> bool:
-        cells, words = rows[index][1], filled(index)
-        others = later.union(*map(filled, range(index + 1, min(MOST_TITLES, len(rows)))))
-        if not cells[0].strip() or (len(cells) == len(words) == width) or words[0] in others:
-            return False
-        if separator == " ":
-            return not any(map(is_number, cells[:2])) and others.isdisjoint(words)
-        is_set_apart = (
-            len(words) < width and index + 1 < len(rows) and rows[index + 1][0] > rows[index][0] + 1
-        )
-        is_property = len(words) == 2 and (words[0].endswith(":") or width > 4)
-        return not is_number(words[0]) and (
-            len(words) < min(width, 2) or is_property or (is_set_apart and len(cells) != width)
-        )
-
-    def is_footnote(index: int) -> bool:
-        words, is_set_apart = filled(index), rows[index][0] > rows[index - 1][0] + 1
-        is_lone = len(words) == 1 and bool(rows[index][1][0].strip()) and " " in words[0]
-        return is_lone and width > 1 and (is_set_apart or " " not in rows[len(rows) // 2][1][0])
-
-    first = next((i for i in range(min(MOST_TITLES, len(rows))) if not is_title(i)), 0)
+    top = [[cell for cell in map(str.strip, cells) if cell] for _, cells in rows[:SAMPLE_ROWS]]
+    titles = range(min(MOST_TITLES, len(rows)))
+    first = next(
+        (n for n in titles if not _is_title(rows[n : n + 2], top[n:], width, separator)), 0
+    )
+    first += len(rows) > first + 3 and _groups_columns(rows[first][1], top[first:], width)
     ends = range(len(rows), max(len(rows) - MOST_FOOTNOTES, first + 2) - 1, -1)
-    last = next((end for end in ends if not is_footnote(end - 1)), len(rows))
+    last = next((end for end in ends if width < 2 or not _is_footnote(rows, end - 1)), len(rows))
     for part, what in ((rows[:first], "a title"), (rows[last:], "a footnote")):
         if part:
-            lines = (
-                f"Lines {part[0][0]} to {part[-1][0]} were"
-                if part[1:]
-                else f"Line {part[0][0]} was"
-            )
-            note(f"{lines} taken for {what}: {' '.join(part[0][1]).strip()[:60]!r}.")
+            (start, cells), (stop, _) = part[0], part[-1]
+            lines = f"Lines {start} to {stop} were" if stop > start else f"Line {start} was"
+            note(f"{lines} taken for {what}: {' '.join(cells).strip()[:60]!r}.")
     return rows[first:last]
+
+
+def _is_title(pair: list[Row], filled: list[list[str]], width: int, separator: str) -> bool:
+    """Judge the first of two rows. `filled` has the cells of that one and of those below it."""
+    (line, cells), words, below = pair[0], filled[0], set().union(*filled[1:])
+    if not cells[0].strip() or len(cells) == len(words) == width or words[0] in below:
+        return False
+    if separator == " ":
+        return not any(map(is_number, cells[:2])) and below.isdisjoint(words)
+    is_set_apart = len(words) < width != len(cells) and pair[-1][0] > line + 1
+    is_setting = len(words) == 2 and (words[0].endswith(":") or width > 4)
+    return not is_number(words[0]) and (len(words) < min(width, 2) or is_setting or is_set_apart)
+
+
+def _groups_columns(cells: list[str], filled: list[list[str]], width: int) -> bool:
+    """Say whether a row only names groups of the columns that the next row names."""
+    groups, names, *below = filled
+    has_gaps = len(cells) == len(names) == width > len(groups) + (not cells[0].strip())
+    is_words = all(is_number(name) is False and name.count(" ") < 3 for name in groups + names)
+    return has_gaps and is_words and set().union(*below).isdisjoint(groups + names)
+
+
+def _is_footnote(rows: list[Row], index: int) -> bool:
+    line, (first, *others) = rows[index]
+    is_lone = " " in first.strip() and not any(map(str.strip, others))
+    return is_lone and (line > rows[index - 1][0] + 1 or " " not in rows[len(rows) // 2][1][0])
 
 
 def _without_comments(rows: list[Row], width: int, separator: str) -> list[Row]:
@@ -108,6 +111,8 @@ def inside(
 def _has_units(columns: list[list[str]]) -> bool:
     """Say whether the first row has words over the numbers, and nothing that comes again."""
     tops = [column[0] for column in columns if column[0]]
+    if columns[1:] and tops and set(tops) <= set("-–—"):
+        return True
     if all(map(_BRACKETED.fullmatch, tops)) and not any(
         _BRACKETED.fullmatch(column[1]) for column in columns
     ):
@@ -129,35 +134,19 @@ def _has_totals(columns: list[list[str]], first: int, last: int) -> bool:
     """Say whether the last row is numbers under a word for their sum, or is their sums alone."""
     cells = {n: column[last - 1] for n, column in enumerate(columns) if column[last - 1]}
     words = {n: cell for n, cell in cells.items() if is_number(cell) is False}
-    if words:
-        is_total = all(_TOTAL.fullmatch(key(re.sub(r"\d", "", word))) for word in words.values())
-        is_new = all(cell not in columns[n][: last - 1] for n, cell in words.items())
-        is_whole = len(cells) == len(columns) == 2 and _is_figure(columns[min(words)][first])
-        return (
-            is_total
-            and is_new
-            and len(columns) > 1
-            and not is_whole
-            and (len(cells) < len(columns) or _adds_up(columns, cells.keys() - words, first, last))
-        )
-    return (
-        0 not in cells and bool(columns[0][last - 2]) and _adds_up(columns, set(cells), first, last)
-    )
+    if not words:
+        is_unnamed = 0 not in cells and bool(columns[0][last - 2])
+        return is_unnamed and any(_adds_up(columns[n][first:last], only_sum=True) for n in cells)
+    is_total = all(_TOTAL.fullmatch(key(re.sub(r"\d", "", word))) for word in words.values())
+    if len(columns) < 2 or not is_total or any(words[n] in columns[n][: last - 1] for n in words):
+        return False
+    return len(cells) < len(columns) or any(_adds_up(columns[n][first:last]) for n in cells)
 
 
-def _adds_up(columns: list[list[str]], indices: set[int], first: int, last: int) -> bool:
-    """Say whether some column ends in the sum, the mean or the number of its other cells."""
-    for index in indices:
-        total, end = _sum(columns[index][first : last - 1]), _sum(columns[index][last - 1 : last])
-        n = last - 1 - first
-        if (
-            end
-            and np.isclose(
-                [total, total / n, n] if columns[0][last - 1] else total, end, 1e-2
-            ).any()
-        ):
-            return True
-    return False
+def _adds_up(cells: list[str], only_sum: bool = False) -> bool:
+    """Say whether the last cell is the sum of the others, or else their mean or their number."""
+    total, end, n = _sum(cells[:-1]), _sum(cells[-1:]), len(cells) - 1
+    return bool(end and np.isclose(total if only_sum else [total, total / n, n], end, 1e-2).any())
 
 
 def _is_figure(cell: str) -> bool:

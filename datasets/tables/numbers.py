@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from tfjd.arrays import Array
+from tfjd.datasets.names import NARROW
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?", "."}
 # How people mark that a tie is there or not.
@@ -14,7 +15,7 @@ MARKS = dict.fromkeys(["x", "✓", "yes", "y", "true"], "1") | dict.fromkeys(
 # What a spreadsheet writes where a formula failed.
 ERROR = re.compile(r"#[A-ZÄÖ/0]+[!?]|Err:\d+")
 # Spaces and apostrophes only ever group digits.
-_PLAIN = str.maketrans({"−": "-", "．": ".", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
+_PLAIN = NARROW | str.maketrans({"−": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’")})
 _NUMBER = re.compile(
     r"[-+]?((\d+([.,]\d{3})*([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE
 )
@@ -26,7 +27,7 @@ _GROUPED = {
 
 def is_number(cell: str) -> bool | None:
     """Say whether a cell is a number, or return None if it stands for a missing one."""
-    return None if cell.lower() in MISSING else bool(_NUMBER.fullmatch(cell.translate(_PLAIN)))
+    return None if cell.lower() in MISSING else bool(_NUMBER.fullmatch(_plain(cell)))
 
 
 def parse_numbers(cells: list[str], lines: list[int], decimal: str | None, name: str) -> Array:
@@ -37,7 +38,7 @@ def parse_numbers(cells: list[str], lines: list[int], decimal: str | None, name:
         except ValueError:
             pass
     typed = cells
-    cells = ["nan" if cell.lower() in MISSING else cell.translate(_PLAIN) for cell in cells]
+    cells = ["nan" if cell.lower() in MISSING else _plain(cell) for cell in cells]
     if decimal not in (".", ","):
         decimal = _decimal_mark(cells, lines, favour_comma=decimal == ";")
     grouping, values = ",."[decimal == ","], np.empty(len(cells))
@@ -52,6 +53,14 @@ def parse_numbers(cells: list[str], lines: list[int], decimal: str | None, name:
                 f"belongs.{mark}"
             ) from None
     return values
+
+
+def _plain(cell: str) -> str:
+    """Accountants write −5 as (5) or as 5-."""
+    cell = cell.translate(_PLAIN)
+    if cell[-1:] in ("-", ")") and (negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)):
+        return f"-{negative[1] or negative[2]}"
+    return cell
 
 
 def _decimal_mark(cells: list[str], lines: list[int], favour_comma: bool) -> str:

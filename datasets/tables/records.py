@@ -69,15 +69,9 @@ def _unwrapped(content: dict[str, Any]) -> Any:
         and all(isinstance(r, list) for r in rows)
     ):
         records = [dict(zip(map(as_text, names), row, strict=False)) for row in rows]
-        index = content.get("index")
-        is_named = isinstance(index, list) and len(index) == len(records)
-        return (
-            dict(zip(map(as_text, index), records, strict=True))
-            if is_named
-            and len(set(map(as_text, index))) == len(records)
-            and not all(isinstance(n, int) for n in index)
-            else records
-        )
+        index = [*map(as_text, content["index"])] if isinstance(content.get("index"), list) else []
+        is_named = len(set(index)) == len(records) == len(index) and not "".join(index).isdecimal()
+        return dict(zip(index, records, strict=True)) if is_named else records
     lists = [v for v in content.values() if isinstance(v, list) and v]
     if len(lists) == 1 and (isinstance(lists[0][0], dict) or len(lists[0]) > len(content) > 1):
         return lists[0]
@@ -115,7 +109,7 @@ def _is_typed(parts: list[dict[str, Any]]) -> bool:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in record.items():
         inner = value.items() if isinstance(value, dict) else [("", value)]
         flat |= {f"{name}.{part}" if part else name: item for part, item in inner}

@@ -1,6 +1,7 @@
 """A table of text cells, and what can be asked about its columns."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -81,6 +82,32 @@ class Table:
             remarks=(*self.remarks, *remarks),
         )
 
+    def with_whole_numbers(self) -> "Table":
+        """Undo what pandas does to whole numbers in a column with gaps: 3.0 for 3."""
+        is_floated = [
+            all(
+                re.fullmatch(r"\d+\.0", cell) or is_number(cell) is None
+                for cell in self.sample(index)
+            )
+            for index in range(self.width)
+        ]
+        if not any(is_floated):
+            return self
+        pairs = zip(self.columns, is_floated, strict=True)
+        return replace(
+            self, columns=[[c.removesuffix(".0") for c in cs] if flag else cs for cs, flag in pairs]
+        )
+
+    @cached_property
+    def series(self) -> list[int]:
+        """The longest run of columns with names such as friend1, friend2 and friend3."""
+        stems = defaultdict(list)
+        for index, name in enumerate(self.keys):
+            if re.search(r"\d", name):
+                stems[re.sub(r"\d+", "", name)].append(index)
+        longest: list[int] = max(stems.values(), key=len, default=[])
+        return longest if len(longest) > 1 else []
+
     def first_row_has(self, names: Iterable[str | None]) -> bool:
         return not set(map(key, self.first_row)).isdisjoint(key(n) for n in names if n)
 
@@ -125,6 +152,25 @@ class Table:
             self._values[index] = set(self.columns[index])
             self._values[index].discard("")
         return self._values[index]
+
+    @cached_property
+    def _codes(self) -> dict[int, tuple[Indices, list[str]]]:
+        return {}
+
+    def codes(self, index: int) -> tuple[Indices, list[str]]:
+        """Return the number of each cell's value, and the values in the order that they come."""
+        if index not in self._codes:
+            self._codes[index] = numbered(self.columns[index])
+        return self._codes[index]
+
+    def n_distinct(self, indices: Iterable[int]) -> int:
+        """Count the different rows in these columns."""
+        keys = np.zeros(len(self), np.int64)
+        for codes, names in map(self.codes, indices):
+            if keys.max() > 2**31:
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * len(names) + codes
+        return 1 + int(np.count_nonzero(np.diff(np.sort(keys))))
 
     def sample(self, index: int) -> list[str]:
         """Return cells from all along a column. An odd step seldom keeps time with a cycle."""
@@ -200,9 +246,11 @@ class Table:
 
     def levels(self, index: int) -> tuple[Indices, list[str]]:
         """Number a column's distinct values: in order if they are numbers or dates."""
-        codes, names = numbered(self.filled(index))
+        self.filled(index)
+        codes, names = self.codes(index)
         if all(map(is_number, names)):
-            lines = np.take(self.lines, np.unique(codes, return_index=True)[1]).tolist()
+            firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+            lines = [self.lines[first] for first in firsts]
             sizes = parse_numbers(names, lines, self.decimal, self._called(index))
         elif (moments := dates.seconds(names)) is not None:
             sizes = np.array(moments)

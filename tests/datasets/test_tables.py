@@ -206,3 +206,15 @@ def test_any_content_is_read_or_refused_by_name(write, reader, parts, suffix):
     assert outcome.startswith(
         (f"Cannot read {path}: ", "Documents(", "Graph(", "Signals(", "Labelled", " ")
     )
+
+
+@pytest.mark.parametrize("odd", ["", "\n", "# x,y,z\n", '1,"b,",c\n', ",,\n", " 1 ,b,c\n"])
+@pytest.mark.parametrize("place", [0, 399, 400, 600, 1000])
+def test_a_long_table_reads_as_a_short_one_does(write, odd, place):
+    lines = [f"{n},w{n % 7},some text\n" for n in range(1000)]
+    lines.insert(place, odd)
+    content = "id,who,text\n" + "".join(lines)
+    rows = enumerate(csv.reader(io.StringIO(content)), 1)
+    expected = [(str(n), row[0].strip()) for n, row in rows if any(row) and row[0][0] not in "#i"]
+    documents = read_documents(write("a.csv", content))
+    assert list(zip(documents.names, documents.columns["id"], strict=True)) == expected

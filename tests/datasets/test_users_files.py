@@ -1,11 +1,15 @@
 """Files in the shapes that other tools write are read rightly with no flags, and say how."""
 
 import json
+import traceback
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from typer.testing import CliRunner
 
+from tfjd import datasets
 from tfjd.applications.cli.app import app
 
 INPUTS = Path(__file__).parent / "inputs"
@@ -98,3 +102,25 @@ def test_inspect_takes_standard_input_and_a_command_s_flags():
     shown = tfjd("inspect", INPUTS / "scopus_like.csv", "--column", "Title,Abstract").stdout
     assert "(text: Title, Abstract)" in shown
     assert "do not all belong" in tfjd("inspect", "x", "--as", "crowd", "--key", "a").stderr
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("reader", [getattr(datasets, name) for name in datasets.__all__])
+@given(
+    name=st.sampled_from(sorted(name for name in READINGS if "." in name)),
+    start=st.floats(0, 1),
+    length=st.sampled_from([0, 1, 9, 99, 10**6]),
+    filling=st.text('01.,;\t"\n -#x{[', max_size=4),
+)
+def test_a_damaged_file_is_read_or_refused_by_name(write, reader, name, start, length, filling):
+    text = (INPUTS / name).read_text()[:3000]
+    place = int(start**2 * len(text))
+    path = write(name, text[:place] + filling + text[place + length :])
+    try:
+        found = reader(path)
+        outcome = getattr(found, "reading", None) or found.attrs["reading"]
+    except ValueError as error:
+        # The message is one of ours, and no accident of Python's or NumPy's.
+        origin = traceback.extract_tb(error.__cause__.__traceback__)[-1]
+        outcome = str(error) if origin.line.startswith("raise") else f"{origin}: {error}"
+    assert outcome.startswith((f"Cannot read {path}: ", f"Read {name} "))

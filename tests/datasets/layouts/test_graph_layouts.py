@@ -46,6 +46,10 @@ def nominations(graph):
     return pd.concat([pd.DataFrame({"age": 14, "pupil": list(graph)}), lists], axis=1)
 
 
+def numeric(column):
+    return pd.to_numeric(column) if str(column.iloc[0]).isdecimal() else column
+
+
 def csv(frame, **options):
     return frame.to_csv(index=False, **options)
 
@@ -64,6 +68,7 @@ LAYOUTS = {
     "a kind between": lambda g: csv(
         edges(g).assign(kind="knows")[["a", "kind", "b"]], header=False
     ),
+    "sizes first": lambda g: f"{len(g)},{len(g.edges)}\n" + csv(edges(g), header=False),
     "a commented header": lambda g: "# " + csv(edges(g, "source", "target").assign(year=2020)),
     "Gephi": lambda g: csv(
         edges(g, "Source", "Target").assign(
@@ -93,6 +98,15 @@ LAYOUTS = {
     "networkx's lists": lambda g: "# by networkx\n" + "\n".join(nx.generate_adjlist(g, ",")),
     "whole lists": lambda g: "".join(";".join(map(str, [n, *g[n]])) + "\n" for n in g),
     "nominations": lambda g: csv(nominations(g)),
+    "nominations as pandas floats": lambda g: csv(nominations(g).apply(numeric).iloc[:, ::-1]),
+    "matrix, names last": lambda g: csv(matrix(g).reset_index(names="Name").iloc[:, ::-1]),
+    "dyads with NA": lambda g: csv(dyads(g, "1", "NA")),
+    "groups over the header": lambda g: (
+        "Who,,What\n" + csv(edges(g, "from", "to").assign(year=2020))
+    ),
+    "dashes for units": lambda g: csv(edges(g, "from", "to").assign(weight=1)).replace(
+        "\n", "\n,,-\n", 1
+    ),
     "lists in cells": lambda g: csv(
         pd.DataFrame({"who": list(g), "knows": ["; ".join(map(str, g[n])) for n in g]})
     ),
@@ -184,6 +198,7 @@ def test_a_table_of_nodes_is_no_graph(write):
 
 
 def test_names_in_either_unicode_form_are_one(write):
+    assert read_graph(write("a.csv", "Zo,b\nc,Ｚｏ\n")).nodes == ["Zo", "b", "c"]
     other = unicodedata.normalize("NFD", "Zoë")
     for name, content in (("a.csv", f"Zoë,b\nc,{other}\n"), ("a.sif", f"Zoë x b\nc x {other}\n")):
         assert read_graph(write(name, content)).nodes == ["Zoë", "b", "c"]
@@ -195,3 +210,8 @@ def test_one_long_list_takes_no_room_for_the_others(write):
         write("a.txt", hub + "".join(f"\n{n} {n + 1}" for n in range(1, 30_000))), layout="lists"
     )
     assert found.n_edges == 59_998
+
+
+def test_a_small_table_s_header_is_no_edge(write):
+    assert read_graph(write("a.csv", "Person,Knows\nA,B\nB,C\n")).nodes == list("ABC")
+    assert read_graph(write("a.csv", "Ann,Bob\nBob,Cyd\n")).nodes == ["Ann", "Bob", "Cyd"]

@@ -59,6 +59,8 @@ def test_columns_are_joined_on_request_and_the_others_are_kept(write):
 def test_sentences_with_commas_are_whole_documents(write):
     lines = [f"{['Well', 'Yes', 'However'][n % 3]}, {text}" for n, text in enumerate(TEXTS)]
     assert read_documents(write("a.txt", "\n".join(lines))).texts == lines
+    lines = [line + ", too" * (n % 3) for n, line in enumerate(lines)]
+    assert read_documents(write("a.csv", "\n".join(lines))).texts == lines
 
 
 def crowd(n_tasks, n_workers, n_labels, share=1.0):
