@@ -11,8 +11,9 @@ from tfjd.linalg.spectrum import leading_eigenpairs, random_start
 
 # The numbers of directions to examine, one after the other, until they outnumber the topics.
 EXAMINED = (32, 128)
-# A direction is real if its held-out eigenvalue is this many standard errors above zero.
-SIGNIFICANT = 4.0
+# A direction is real if its held-out eigenvalue is this many standard errors above zero, or the
+# second with a clear gap after it.
+SIGNIFICANT, LIKELY = 4.0, 1.5
 # The last topic is clear if its eigenvalue is this many times the next.
 CLEAR_GAP = 3.0
 # In real text directions fade slowly. Count those with this share of the strongest few.
@@ -28,13 +29,22 @@ def count_topics(moments: Moments, most: int, rng: np.random.Generator) -> int:
         values, errors = _held_out_eigenvalues(moments, keys, min(examined, most), rng)
         is_real = values > SIGNIFICANT * errors
         real, rest = values[is_real], values[~is_real]
-        if len(real) <= 1 or (len(rest) > 0 and real[-1] > CLEAR_GAP * rest[0]):
-            return max(len(real), 1)
+        if len(real) <= 1:
+            return _before_gap(values, errors)
+        if len(rest) > 0 and real[-1] > CLEAR_GAP * rest[0]:
+            return len(real)
         # The first direction is only the mean.
         strong = 1 + int((real[1:] > STRONG * real[1:4].mean()).sum())
         if strong < 0.75 * len(values) or examined >= most:
             break
     return strong
+
+
+def _before_gap(values: Array, errors: Array) -> int:
+    """A few documents prove nothing, but their directions may still stand far above the rest."""
+    n_likely = int(np.cumprod(values > LIKELY * errors).sum())
+    counts = range(min(n_likely, len(values) - 1), 1, -1)
+    return next((k for k in counts if values[k - 1] > CLEAR_GAP * np.abs(values[k:]).max()), 1)
 
 
 def reliability(

@@ -63,6 +63,8 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         The expected tokens of each word in each topic, which `partial_fit` adds to.
     vocabulary_ : array of strings, or None
         The words of the columns, if the model was fitted to raw text or to a data frame.
+    token_rules_ : int
+        The edition of the rules by which raw text becomes words.
     n_components_, n_iter_ : int
     """
 
@@ -189,7 +191,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     def _corpus(self, X: Any) -> Corpus:
         """Return the documents to fit, and record their vocabulary."""
         form, X = inputs.recognise(X)
-        self.vocabulary_ = None
+        self.vocabulary_, self.token_rules_ = None, text.RULES
         if form == "texts":
             counts, self.vocabulary_ = text.learn_vocabulary(X, self._tokenizer())
             corpus: Corpus = MemoryCorpus(as_counts(counts))
@@ -221,7 +223,10 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
         return as_counts(self._validated(X, accept_sparse="csr"))
 
     def _tokenizer(self) -> text.Tokenizer:
-        return text.Tokenizer(self.stop_words, self.bigrams)
+        return text.Tokenizer(self.stop_words, self.bigrams, self.token_rules_)
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        super()._restore({"token_rules_": 1} | fitted)
 
     def _refine(
         self, corpus: Corpus, start: em.Topics, learn_prior: bool, earlier: Array | None = None

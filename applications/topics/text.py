@@ -1,5 +1,6 @@
 """From raw text, in any script, to word counts."""
 
+import html
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -9,6 +10,8 @@ import regex
 from scipy.sparse import csr_array
 from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, CountVectorizer
 
+# A saved model keeps the rules that it was fitted with. Under the first, markup is words too.
+RULES = 2
 MOST_WORDS = 10_000
 # A word in more than this share of the documents tells no topic from another.
 LARGEST_SHARE = 0.6
@@ -21,6 +24,8 @@ _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}ー\p{Thai}\p{Lao}\p{Khmer}\p{Myanm
 _WORD = regex.compile(rf"(?V1)[[\p{{L}}\p{{M}}]--[{_UNSPACED}]]+|[{_UNSPACED}]+")
 _IS_UNSPACED = regex.compile(f"[{_UNSPACED}]")
 _IS_ALPHABETIC = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}]")
+_TAG = regex.compile(r"</?[A-Za-z][\w:-]*+(?:\s[^<>]{0,500}+)?/?>")
+_LINK = regex.compile(r"\b(?:(?:https?|ftp)://|www\.)[!-~]+")
 _ASCII_SEPARATORS = {code: " " for code in range(128) if not chr(code).isalpha()}
 
 Document = str | list[str]  # Raw text, or its tokens.
@@ -29,11 +34,13 @@ Document = str | list[str]  # Raw text, or its tokens.
 class Tokenizer:
     """Lower-case words of three or more letters, or of two in scripts with denser signs.
 
-    Scripts written without spaces are cut into overlapping pairs of characters. A document that is
-    already a list of tokens only loses its stop words.
+    Links and HTML are not words. Scripts written without spaces are cut into overlapping pairs of
+    characters. A document that is already a list of tokens only loses its stop words.
     """
 
-    def __init__(self, stop_words: str | Iterable[str] | None, bigrams: bool) -> None:
+    def __init__(
+        self, stop_words: str | Iterable[str] | None, bigrams: bool, rules: int = RULES
+    ) -> None:
         if isinstance(stop_words, str):
             if stop_words != "english":
                 raise ValueError(
@@ -45,11 +52,11 @@ class Tokenizer:
             raise TypeError(f'stop_words must be "english", words or None, but has {wrong[0]!r}.')
         self.stop_words = {word for phrase in phrases for word in _words(phrase)}
         self.stop_tokens = {phrase.lower() for phrase in phrases}
-        self.bigrams = bigrams
+        self.bigrams, self.rules = bigrams, rules
 
     def __call__(self, document: Document) -> list[str]:
         if isinstance(document, str):
-            words = _words(document)
+            words = _words(_without_markup(document) if self.rules > 1 else document)
             kept = [
                 word not in self.stop_words
                 and (len(word) > 2 or (len(word) == 2 and not _IS_ALPHABETIC.match(word)))
@@ -104,6 +111,12 @@ def count_words(
         return tokenizer(document)
 
     return csr_array(CountVectorizer(analyzer=words, vocabulary=vocabulary).transform(texts))
+
+
+def _without_markup(text: str) -> str:
+    if "&" in text or "<" in text:
+        text = _TAG.sub(" ", html.unescape(text))
+    return _LINK.sub(" ", text) if "://" in text or "www." in text else text
 
 
 def _words(text: str) -> list[str]:

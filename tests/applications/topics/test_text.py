@@ -1,5 +1,7 @@
 """Raw text, and the libraries that people use around a topic model."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from tests.samples import THEMES, themed_texts
-from tfjd.applications import TopicModel
+from tfjd.applications import TopicModel, load_model
 from tfjd.applications.topics.text import Tokenizer
 
 SCRIPTS = {
@@ -88,3 +90,21 @@ def test_pyldavis_shows_the_same_topics_under_the_same_numbers():
     expected = model.top_words(1, vocabulary=vectorizer.get_feature_names_out())
     for number, (word,) in enumerate(expected, 1):
         assert table[table.Category == f"Topic{number}"].nlargest(1, "logprob").Term.item() == word
+
+
+def test_links_and_markup_are_not_words_except_to_a_model_that_was_fitted_when_they_were():
+    markup = '<a href="https://example.org/piano">violin</a> &amp; www.river.org/cello'
+    model = TopicModel(3).fit(themed_texts())
+    assert model.vocabulary_[model.count_words([markup]).indices].tolist() == ["violin"]
+    old = load_model(Path(__file__).parents[2] / "saved/version-1/TopicModel.tfjd")
+    assert "piano" in old.vocabulary_[old.count_words([markup]).indices]
+
+
+@pytest.mark.parametrize("n_themes", [1, 2])
+def test_a_few_short_documents_show_their_plain_topics_and_no_others(n_themes):
+    words = [THEMES[n % n_themes].split() for n in range(30)]
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        texts = [rng.choice(own, 7).tolist() for own in words]
+        counts = CountVectorizer(analyzer=list).fit_transform(texts)
+        assert TopicModel(random_state=seed).fit(counts).n_components_ == n_themes
