@@ -107,4 +107,4 @@ def test_a_few_short_documents_show_their_plain_topics_and_no_others(n_themes):
         rng = np.random.default_rng(seed)
         texts = [rng.choice(own, 7).tolist() for own in words]
         counts = CountVectorizer(analyzer=list).fit_transform(texts)
-        assert TopicModel(random_state=seed).fit(counts).n_components_ == n_themes
+        assert TopicModel("auto", random_state=seed).fit(counts).n_components_ == n_themes
