@@ -11,9 +11,8 @@ from tfjd.linalg.spectrum import leading_eigenpairs, random_start
 
 # The numbers of directions to examine, one after the other, until they outnumber the topics.
 EXAMINED = (32, 128)
-# A direction is real if its held-out eigenvalue is this many standard errors above zero, or the
-# second with a clear gap after it.
-SIGNIFICANT, LIKELY = 4.0, 1.5
+# A direction is real if its held-out eigenvalue is this many standard errors above zero.
+SIGNIFICANT = 4.0
 # The last topic is clear if its eigenvalue is this many times the next.
 CLEAR_GAP = 3.0
 # In real text directions fade slowly. Count those with this share of the strongest few.
@@ -30,7 +29,7 @@ def count_topics(moments: Moments, most: int, rng: np.random.Generator) -> int:
         is_real = values > SIGNIFICANT * errors
         real, rest = values[is_real], values[~is_real]
         if len(real) <= 1:
-            return _before_gap(values, errors)
+            return _before_gap(moments, len(values), rng)
         if len(rest) > 0 and real[-1] > CLEAR_GAP * rest[0]:
             return len(real)
         # The first direction is only the mean.
@@ -40,10 +39,15 @@ def count_topics(moments: Moments, most: int, rng: np.random.Generator) -> int:
     return strong
 
 
-def _before_gap(values: Array, errors: Array) -> int:
-    """A few documents prove nothing, but their directions may still stand far above the rest."""
-    n_likely = int(np.cumprod(values > LIKELY * errors).sum())
-    counts = range(min(n_likely, len(values) - 1), 1, -1)
+def _before_gap(moments: Moments, count: int, rng: np.random.Generator) -> int:
+    """Half of a few documents prove nothing, but all together may still show a clear gap."""
+    scales = moments.scales(-0.5)
+    start = random_start(len(scales), count, rng)
+    values = leading_eigenpairs(
+        lambda b: scales * moments.second(scales * b), start, count, PASSES
+    )[0]
+    values = np.sort(values)[::-1]
+    counts = range(len(values) // 2, 1, -1)
     return next((k for k in counts if values[k - 1] > CLEAR_GAP * np.abs(values[k:]).max()), 1)
 
 
