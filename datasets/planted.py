@@ -179,3 +179,30 @@ def planted_graph(
     edges = np.ones(apart.sum(), bool), (sources[apart], targets[apart])
     adjacency = scipy.sparse.csr_array(edges, shape=(n, n))
     return (adjacency if directed else adjacency + adjacency.T).astype(np.float32)
+
+
+NOISES = ("white", "proportional", "Poisson", "missing band", "smooth")
+
+
+def planted_spectra(noise: str, seed: int = 0) -> PlantedTensor:
+    """Draw 30 samples of four smooth peaks on a 25 × 20 grid, with 10% of one of `NOISES`."""
+    from scipy.ndimage import gaussian_filter1d
+
+    rng, factors = np.random.default_rng(seed), []
+    for d in (25, 20):
+        centres = rng.permutation(np.linspace(0.2, 0.8, 4)) + rng.uniform(-0.03, 0.03, 4)
+        factors.append(np.exp(-0.5 * ((np.linspace(0, 1, d)[:, None] - centres) / 0.12) ** 2))
+    factors = [unit_columns(factor) for factor in (rng.random((30, 4)), *factors)]
+    tensor = to_dense(factors)
+    size, errors = 0.1 * np.linalg.norm(tensor), rng.standard_normal(tensor.shape)
+    if noise == "Poisson":
+        scale = tensor.sum() / size**2
+        return PlantedTensor(rng.poisson(scale * tensor).astype(float), np.full(4, scale), factors)
+    if noise == "proportional":
+        errors *= tensor
+    if noise == "smooth":
+        errors = gaussian_filter1d(errors, 3, axis=1)
+    tensor += size / np.linalg.norm(errors) * errors
+    if noise == "missing band":
+        tensor[:, np.arange(25)[:, None] / 25 < np.arange(20) / 20 - 0.15] = np.nan
+    return PlantedTensor(tensor, np.ones(4), factors)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         cardoso_error,
         modulus_of_uniqueness,
     )
-    from tfjd.tensor.api import cp
+    from tfjd.tensor.api import compare_ranks, cp
     from tfjd.tensor.kinds.moments import ThirdMoment
     from tfjd.tensor.kinds.protocol import ImplicitTensor
     from tfjd.tensor.results import CPModel
@@ -38,6 +38,7 @@ __all__ = [
     "afsari_bound",
     "afsari_error",
     "cardoso_error",
+    "compare_ranks",
     "cp",
     "joint_diagonalize",
     "joint_diagonalize_asymmetric",
@@ -57,7 +58,7 @@ __getattr__, __dir__ = lazy_exports(
             "modulus_of_uniqueness",
         ],
         "tfjd.diagonalization.results": ["AsymmetricDiagonalization", "Diagonalization"],
-        "tfjd.tensor.api": ["cp"],
+        "tfjd.tensor.api": ["compare_ranks", "cp"],
         "tfjd.tensor.kinds.moments": ["ThirdMoment"],
         "tfjd.tensor.kinds.protocol": ["ImplicitTensor"],
         "tfjd.tensor.results": ["CPModel"],

@@ -14,6 +14,7 @@ from tfjd.applications.cli.fits import densified
 from tfjd.applications.reports.folder import MODEL
 from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
 from tfjd.boundary import checks
+from tfjd.boundary.labels import places
 from tfjd.datasets.account import note
 from tfjd.datasets.names import composed
 
@@ -99,12 +100,11 @@ def _nodes(model: Any, given: Input) -> Sheet:
 
 def _scores(model: Any, given: Input) -> Sheet:
     tensor = datasets.read_tensor(given.file, key=given.key, absent=given.absent, **given.dialect)
-    differing = [
-        n
-        for n, sides in enumerate(zip(model.shape, tensor.array.shape, strict=False))
-        if len(set(sides)) > 1
-    ]
-    scores = model.transform(tensor.array, mode := differing[0] if differing else 0)
+    known = [frame.index for frame in model.to_frames().values()]
+    sides = list(zip(known, tensor.array.shape, tensor.labels, strict=False))
+    differing = [n for n, (index, side, _) in enumerate(sides) if len(index) != side]
+    differing += [n for n, (index, _, own) in enumerate(sides) if own and not places(index, own)]
+    scores = model.transform(tensor, mode := differing[0] if differing else 0)
     return matrix_sheet(
         tensor.modes[mode], tensor.labels[mode] or range(len(scores)), "component", scores
     )

@@ -1,5 +1,7 @@
 """The commands for tensors, sets of matrices and signals."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -17,6 +19,23 @@ def factorize(
     symmetric: Annotated[bool, Option("--symmetric", help="Give all modes one factor.")] = False,
     tie: Annotated[str | None, Option(metavar="0,1", help="Give these modes one factor.")] = None,
     orthogonal: o.Orthogonal = False,
+    nonnegative_modes: Annotated[
+        str | None, Option(metavar="0,2", help="Make these modes non-negative.")
+    ] = None,
+    orthogonal_modes: Annotated[
+        str | None, Option(metavar="1", help="Make these modes orthonormal.")
+    ] = None,
+    loss: Annotated[
+        str, Option(metavar="NAME", help="gaussian, or poisson for counts.")
+    ] = "gaussian",
+    init: Annotated[Path | None, Option(metavar="MODEL", help="Start from a saved model.")] = None,
+    fixed_modes: Annotated[
+        str | None, Option(metavar="1,2", help="Keep these modes of --init.")
+    ] = None,
+    shrink: Annotated[bool, Option(help="Shrink a fit that has missing entries.")] = True,
+    compare_ranks: Annotated[
+        int | None, Option(metavar="N", min=1, help="Also give the evidence for ranks 1 to N.")
+    ] = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
     out: o.Out = None,
@@ -35,17 +54,27 @@ def factorize(
     def work(stage: Stage) -> Result:
         from tfjd.applications.cli import fits
 
-        modes = tie and [int(mode) if mode.strip().isdecimal() else mode for mode in tie.split(",")]
-        options = {"rank": o.count(rank, "--rank"), "symmetric": modes or symmetric}
-        options |= {"orthogonal": orthogonal, "nonnegative": nonnegative}
         stage("Reading")
+        options = {"rank": o.count(rank, "--rank"), "refine": refine, "random_state": seed}
         dialect = o.dialect(encoding, separator, decimal, header, layout)
         tensor = datasets.read_tensor(file, key=key, absent=absent, **dialect)  # type: ignore[arg-type]
-        return fits.factors(
-            tensor, o.name(file), stage, options | {"refine": refine, "random_state": seed}
-        )
+        for name, listed, is_all in [
+            ("symmetric", tie, symmetric),
+            ("orthogonal", orthogonal_modes, orthogonal),
+            ("nonnegative", nonnegative_modes, nonnegative),
+            ("fixed_modes", fixed_modes, None),
+        ]:
+            options[name] = _modes(listed, tensor.modes) if listed else is_all
+        options |= {"loss": loss, "shrink": shrink}
+        return fits.factors(tensor, o.name(file), stage, options, init, compare_ranks)
 
     run(work, out, overwrite, json)
+
+
+def _modes(text: str, names: Sequence[str]) -> list[int | str]:
+    """Take modes by number or by name. Any other word is left for `cp` to refuse."""
+    words = [word.strip() for word in text.split(",")]
+    return [int(w) if w.isdecimal() else names.index(w) if w in names else w for w in words]
 
 
 def diagonalize(

@@ -80,13 +80,26 @@ def communities(
     return communities_result(model, graph, overlap, source)
 
 
-def factors(tensor: LabelledTensor, source: str, stage: Stage, options: Options) -> Result:
+def factors(
+    tensor: LabelledTensor,
+    source: str,
+    stage: Stage,
+    options: Options,
+    init: Path | None = None,
+    last_rank: int | None = None,
+) -> Result:
     from tfjd.applications.reports.factors import cp_result
 
+    start = init and applications.load_model(init / "model.tfjd" if init.is_dir() else init)
+    if init and not isinstance(start, tfjd.CPModel):
+        raise ValueError(f"--init needs a CP model, but {init} holds a {type(start).__name__}.")
     stage("Factorizing")
-    model = tfjd.cp(tensor.array, **options)
-    others = {name: value for name, value in options.items() if name != "rank"}
-    return cp_result(model, tensor, partial(tfjd.cp, tensor.array, **others), source)
+    model = tfjd.cp(tensor, init=start, **options)
+    others = {name: value for name, value in options.items() if name not in ("rank", "fixed_modes")}
+    compare = partial(tfjd.compare_ranks, tensor, **others)
+    if last_rank:
+        stage("Comparing ranks")
+    return cp_result(model, tensor, compare, last_rank, source)
 
 
 def diagonalization(

@@ -1,7 +1,6 @@
 """What is shown of a CP model, and of a joint diagonalization."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -14,38 +13,43 @@ from tfjd.datasets.tensors import LabelledTensor
 
 MOST_DRAWN = 10
 ERRORS = (
-    "The error is the estimated distance of a component's unit factors from the true ones, if "
-    "what the model leaves over is white noise. At 1.41 the component is arbitrary."
+    "The error is the estimated distance of a component's unit factors from the true ones. "
+    "At 1.41 the component is arbitrary."
+)
+RANKS = (
+    "Past the right rank the error stops falling steeply, fits to two halves of the data stop "
+    "agreeing (1 is the same), and the core consistency, which is at most 100, collapses."
 )
 
 
 def cp_result(
-    model: Any, tensor: LabelledTensor, refit: Callable[[int], Any], source: str
+    model: Any,
+    tensor: LabelledTensor,
+    compare: Callable[[Iterable[int]], Any],
+    last_rank: int | None,
+    source: str,
 ) -> Result:
-    """`refit` fits another rank with the same options."""
-    errors, consistency = model.factor_errors, model.core_consistency(tensor.array)
+    """`compare` gives the evidence for some ranks, under the same options."""
+    errors, consistency = model.factor_errors, model.core_consistency(tensor)
     summary = _components(model.weights, errors)
+    ranks = _frame_sheet(compare(range(1, last_rank + 1))) if last_rank else None
 
     def tables() -> dict[str, Sheet]:
         modes = enumerate(zip(tensor.modes, tensor.labels, model.factors, strict=True))
-        return {"components": summary} | {
+        sheets = {"components": summary} | {
             f"mode{n}": matrix_sheet(name, labels or range(len(factor)), "component", factor)
             for n, (name, labels, factor) in modes
         }
+        return sheets | {"outliers": _outliers(model, tensor)} | ({"ranks": ranks} if ranks else {})
 
     def sections() -> list[Section]:
         from tfjd.applications.plots import plot_weights
 
-        rows = _neighbouring_ranks(model, tensor, refit)
-        by_rank = np.full(rows[-1][0], np.nan)
-        by_rank[[row[0] - 1 for row in rows]] = [row[1] for row in rows]
-        evidence = Section(
-            "Evidence for the rank",
-            "Relative error by rank. Past the right rank it stops falling steeply, and the core "
-            "consistency, which is at most 100, collapses.",
-            Picture(partial(plot_weights, by_rank, model.rank), (6, 2.8)),
-            Sheet(["rank", "relative error", "core consistency"], rows),
-        )
+        sheet = ranks or _neighbouring_ranks(model.rank, compare)
+        by_rank = np.full(max([model.rank, *(row[0] for row in sheet.rows)]), np.nan)
+        by_rank[[row[0] - 1 for row in sheet.rows]] = [row[1] for row in sheet.rows]
+        picture = Picture(partial(plot_weights, by_rank, model.rank), (6, 2.8))
+        evidence = Section("Evidence for the rank", RANKS, picture, sheet)
         modes = zip(tensor.modes, model.factors, tensor.labels, strict=True)
         drawn = [
             _factor_section(f"Factors of {name}", f, errors, labels) for name, f, labels in modes
@@ -66,7 +70,11 @@ def cp_result(
         "core_consistency": consistency,
         **{name: getattr(model, name) for name in ("weights", "factor_errors", "factors")},
     }
-    return Result(f"Factors of {source}", facts, summary, json, tables, sections, model)
+    if model.deviance is not None:
+        facts, json["deviance"] = f"{facts}; deviance {model.deviance:.6g}", model.deviance
+    if ranks:
+        json["ranks"] = [dict(zip(ranks.header, row, strict=True)) for row in ranks.rows]
+    return Result(f"Factors of {source}", facts, ranks or summary, json, tables, sections, model)
 
 
 def diagonalization_result(fit: Any, matrices: LabelledTensor, source: str) -> Result:
@@ -141,18 +149,24 @@ def _factor_section(title: str, factor: Array, errors: Array | None, labels: Any
     )
 
 
-def _neighbouring_ranks(
-    model: Any, tensor: LabelledTensor, refit: Callable[[int], Any]
-) -> list[list[Any]]:
-    rows = []
-    for rank in range(max(1, model.rank - 2), model.rank + 3):
-        # A rank that is too high may be refused or warned of; that is the evidence sought.
-        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            fit = model if rank == model.rank else refit(rank)
-            rows.append(
-                [rank, fit.relative_error, _consistency(fit.core_consistency(tensor.array))]
-            )
-    return rows
+def _neighbouring_ranks(rank: int, compare: Callable[[Iterable[int]], Any]) -> Sheet:
+    for last in range(rank + 2, rank, -1):
+        with suppress(ValueError):  # The tensor cannot have so high a rank.
+            return _frame_sheet(compare(range(max(1, rank - 2), last + 1)))
+    return _frame_sheet(compare(range(max(1, rank - 2), rank + 1)))
+
+
+def _frame_sheet(frame: Any) -> Sheet:
+    return Sheet(list(frame.columns), [list(row) for row in frame.itertuples(index=False)])
+
+
+def _outliers(model: Any, tensor: LabelledTensor) -> Sheet:
+    rows = [
+        [name, *row]
+        for mode, name in enumerate(tensor.modes)
+        for row in model.outliers(tensor, mode).itertuples()
+    ]
+    return Sheet(["mode", "index", "leverage", "residual"], rows)
 
 
 def _consistency(value: float) -> str:

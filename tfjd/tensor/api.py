@@ -1,27 +1,35 @@
 """The tensor layer's entry point."""
 
-from collections.abc import Sequence
-from math import prod
-from typing import Any, Literal
+import inspect
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tfjd.arrays import Seed
-from tfjd.boundary import checks, limits
+from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn, warn_not_converged
 from tfjd.diagonalization.trust.identifiability import warn_spare
 from tfjd.runtime.isolation import isolated
 from tfjd.tensor.factorize import factorize
-from tfjd.tensor.kinds.inputs import checked_tensor, tied_modes
+from tfjd.tensor.kinds.inputs import checked_tensor
 from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.labelled import Axes, aligned, split_labels
+from tfjd.tensor.options import check_rank, checked_plan
 from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Plan
-from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE, ORTHONORMAL, Constraints, Rule
-from tfjd.tensor.polish.progress import Limits
+from tfjd.tensor.polish.constraints import FIXED
 from tfjd.tensor.results import CPModel
 from tfjd.tensor.trust.diagnostics import diverging
-from tfjd.tensor.trust.rank import choose_rank
+from tfjd.tensor.trust.evidence import Evidence, Trials
+from tfjd.tensor.trust.rank import fit_best_rank
 from tfjd.tensor.trust.residual import is_exact
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A fit needs this many observed entries for each of its parameters; an exact one, the second.
+ENTRIES_PER_PARAMETER = (4.0, 1.5)
 
 
 @isolated()
@@ -30,12 +38,16 @@ def cp(
     rank: int | Literal["auto"],
     *,
     symmetric: bool | Sequence[int] = False,
-    orthogonal: bool = False,
+    orthogonal: bool | Sequence[int] = False,
     n_projections: int | None = None,
     plug_in: bool = True,
     refine: bool = True,
     mask: ArrayLike | None = None,
-    nonnegative: bool = False,
+    nonnegative: bool | Sequence[int] = False,
+    init: Any = None,
+    fixed_modes: Sequence[int] | None = None,
+    loss: Literal["gaussian", "poisson"] = "gaussian",
+    shrink: bool = True,
     tol: float = DEFAULT_TOL,
     max_iter: int = DEFAULT_MAX_ITER,
     random_state: Seed = 0,
@@ -46,15 +58,15 @@ def cp(
     ----------
     tensor : array, sparse array, Dask array or ImplicitTensor, of order three or more
         In a dense array NaN marks a missing entry. A SciPy `coo_array` or a pydata sparse array is
-        never made dense.
+        never made dense. An xarray array or a pandas series with a MultiIndex keeps its labels.
     rank : int or "auto"
         "auto" takes the least rank that leaves only white noise, and where the data have no such
-        rank, the largest with a consistent core.
+        rank, it decides from the evidence of `compare_ranks`.
     symmetric : bool or a sequence of modes
         True gives all modes one factor, and `(0, 1)` ties just those two. The noise need not be
         symmetric, but a tensor that is far from it is refused.
-    orthogonal : bool
-        Whether the factor of every mode is orthonormal.
+    orthogonal : bool or a sequence of modes
+        The modes whose factors are orthonormal; True is all.
     n_projections : int, optional
         The number of random projections. The default, and the most that can help, is the rank.
     plug_in : bool
@@ -64,10 +76,18 @@ def cp(
         Whether to polish by least squares. False gives the projection method alone.
     mask : array of the tensor's shape, optional
         True where an entry is observed, as in TensorLy.
-    nonnegative : bool
-        Whether all factors and weights are non-negative.
+    nonnegative : bool or a sequence of modes
+        The modes whose factors are non-negative; True is all.
+    init : model or (weights, factors), optional
+        A start to polish, in place of the projections.
+    fixed_modes : sequence of modes, optional
+        The modes that keep `init`'s columns. The components then keep its order.
+    loss : "gaussian" or "poisson"
+        Least squares, or the likelihood of counts, under which all factors are non-negative.
+    shrink : bool
+        Whether a least-squares fit with missing entries is shrunk, by an amount learned from them.
     tol : float
-        The polish stops when an iteration lowers the squared error by less than this share.
+        The polish stops when an iteration lowers the loss by less than this share.
     max_iter : int
         Or after this many iterations, with a `ConvergenceWarning`.
     random_state : int, Generator or None
@@ -79,62 +99,78 @@ def cp(
     Warns
     -----
     IdentifiabilityWarning
-        If components diverge, if fewer than `rank` fit exactly, or if a slice is wholly missing.
+        If components diverge, if fewer than `rank` fit exactly, or if too few entries are observed.
     """
     requested = checks.count_or_auto(rank, "rank")
-    if n_projections is not None:
-        n_projections = checks.positive_integer(n_projections, "n_projections")
-    rule = _rule(orthogonal, nonnegative)
-    rng = checks.generator(random_state)
-    checked, unit = checked_tensor(tensor, mask, rng)
-    plan = Plan(
-        rng,
-        Constraints((rule,) * len(checked.shape), tied_modes(symmetric, checked, rng)),
-        n_projections,
-        checks.flag(plug_in, "plug_in"),
-        checks.flag(refine, "refine"),
-        Limits(checks.positive_number(tol, "tol"), checks.positive_integer(max_iter, "max_iter")),
+    options: dict[str, Any] = {"symmetric": symmetric, "orthogonal": orthogonal}
+    options |= {"nonnegative": nonnegative}
+    options |= {"n_projections": n_projections, "plug_in": plug_in, "refine": refine}
+    options |= {"init": init, "fixed_modes": fixed_modes, "loss": loss, "shrink": shrink}
+    checked, unit, axes, plan = _problem(
+        tensor, mask, random_state, tol=tol, max_iter=max_iter, **options
     )
-    _check_rank(requested or 1, checked.shape, plan)
-    chosen = requested or choose_rank(checked, plan)
-    solution = factorize(checked, chosen, plan)
-    model = CPModel(checked, unit, solution, chosen, plan)
+    chosen = requested or (plan.start[0].shape[1] if plan.start else None)
+    check_rank(chosen or 1, checked.shape, plan)
+    if chosen is None:
+        chosen, solution = fit_best_rank(checked, plan)
+    else:
+        solution = factorize(checked, chosen, plan)
+    model = CPModel(checked, unit, solution, chosen, plan, axes)
 
     if not model.converged:
         warn_not_converged("The CP polish", max_iter, solution.model.change, tol)
-    _warn_undetermined(model, checked, is_exact(checked, solution.model.loss))
+    exact = is_exact(checked, solution.model.loss)
+    _warn_undetermined(model, checked, exact)
+    _warn_sparsely_observed(checked, chosen, plan, exact)
     return model
 
 
-def _rule(orthogonal: object, nonnegative: object) -> Rule:
-    wanted = {
-        ORTHONORMAL: checks.switch(orthogonal, "orthogonal"),
-        NONNEGATIVE: checks.switch(nonnegative, "nonnegative"),
-    }
-    if all(wanted.values()):
-        raise ValueError("orthogonal and nonnegative cannot be combined; choose one.")
-    return next(filter(wanted.get, wanted), FREE)
+@isolated()
+def compare_ranks(tensor: Any, ranks: Iterable[int], **options: Any) -> "pd.DataFrame":
+    """Return the evidence for each rank, one a row. `options` are the keywords of `cp`.
+
+    The columns are `rank`; `error`, relative to the tensor; `held_out_error`, on a tenth of the
+    entries, hidden from the fit; `split_half`, the similarity from 0 to 1 of the least stable
+    component in fits to two halves of the slices; `core_consistency`; and `diverging`. What a kind
+    of tensor cannot give is NaN.
+    """
+    import pandas as pd
+
+    defaults = dict(inspect.unwrap(cp).__kwdefaults__)
+    if unknown := set(options) - set(defaults):
+        raise TypeError(f"compare_ranks takes the keywords of cp, and {unknown.pop()!r} is none.")
+    if not isinstance(ranks, Iterable) or isinstance(ranks, str):
+        raise TypeError(f"ranks must list ranks, as in range(1, 6), but is {ranks!r}.")
+    wanted = [checks.positive_integer(rank, "Each of ranks") for rank in ranks]
+    checked, _, _, plan = _problem(tensor, **defaults | options)
+    for rank in wanted:
+        check_rank(rank, checked.shape, plan)
+    trials = Trials(checked, plan)
+    return pd.DataFrame([trials.evidence(rank) for rank in wanted], columns=Evidence._fields)
 
 
-def _check_rank(rank: int, shape: tuple[int, ...], plan: Plan) -> None:
-    if plan.constraints.is_orthogonal and rank > min(shape):
-        raise ValueError(
-            f"rank is {rank}, but a side of length {min(shape)} holds at most that many "
-            "orthogonal components."
-        )
-    # The model, its Gram matrices in pairs, and a core of twice the rank, each several times over.
-    core = prod(sorted(min(d, 2 * rank) for d in shape)[-3:])
-    n_numbers = 12 * rank * sum(shape) + (len(shape) + 4) ** 2 * rank**2 + 3 * core
-    limits.check_memory(8.0 * n_numbers, f"Rank {rank:,}", "Ask for a lower one.")
-    most = prod(sorted(shape)[:-1])
-    if rank > most:
-        raise ValueError(f"rank is {rank}, but no tensor of shape {shape} has a rank above {most}.")
+def _problem(
+    tensor: Any, mask: Any, random_state: Seed, **options: Any
+) -> tuple[Tensor, float, Axes | None, Plan]:
+    rng, init = checks.generator(random_state), options["init"]
+    array, axes = split_labels(tensor)
+    checked, unit = checked_tensor(
+        array, None if mask is None else aligned(mask, axes, None)[0], rng
+    )
+    if isinstance(init, CPModel):
+        options["init"] = init._in_order_of(axes)
+    return checked, unit, axes, checked_plan(checked, unit, rng, **options)
 
 
 def _warn_undetermined(model: CPModel, tensor: Tensor, exact: bool) -> None:
     n_fitted = int(np.count_nonzero(model.weights))
     if n_fitted < model.rank and exact:
         warn_spare(model.rank, n_fitted, "tensor has")
+    elif n_fitted < model.rank and tensor.observed_share < 1 and model.n_iter:
+        warn(
+            f"Too few entries determine {model.rank} components. Those observed support "
+            f"{n_fitted}, and the others have zero weight and arbitrary factors."
+        )
     elif n_fitted < model.rank:
         cause = "the polish" if model.n_iter else "projections alone (refine=False)"
         warn(
@@ -145,7 +181,28 @@ def _warn_undetermined(model: CPModel, tensor: Tensor, exact: bool) -> None:
     if (unstable := diverging(relative, model.factors)).size:
         warn(
             f"Components {', '.join(map(str, unstable))} diverge: they grow large only to cancel "
-            "one another, so they mean nothing apart. Lower the rank, or use nonnegative=True."
+            "one another, so they mean nothing apart. Lower the rank, or make a mode "
+            "non-negative or orthogonal."
         )
-    if empty := tensor.empty_slice():
-        warn(f"Index {empty[1]} of mode {empty[0]} has no observed entry, so its row is arbitrary.")
+
+
+def _warn_sparsely_observed(tensor: Tensor, rank: int, plan: Plan, exact: bool) -> None:
+    if tensor.observed_share == 1:
+        return
+    free = [mode for mode, rule in enumerate(plan.constraints.rules) if rule is not FIXED]
+    counts = {mode: tensor.slice_counts(mode) for mode in free}
+    n_entries, n_parameters = counts[free[0]].sum(), rank * sum(map(len, counts.values()))
+    mode = min(free, key=lambda mode: counts[mode].min())
+    index, least = counts[mode].argmin(), counts[mode].min()
+    if not least:
+        warn(f"Index {index} of mode {mode} has no observed entry, so its row is arbitrary.")
+    if n_entries < ENTRIES_PER_PARAMETER[int(exact)] * n_parameters and tensor.observed_share < 0.5:
+        warn(
+            f"Too few entries determine this fit: {n_entries:,.0f} are observed, for "
+            f"{n_parameters:,} parameters. Lower the rank, and see factor_errors."
+        )
+    elif 0 < least < rank:
+        warn(
+            f"Too few entries determine index {index} of mode {mode}: {least:.0f} are observed, "
+            f"for {rank} components."
+        )

@@ -1,6 +1,8 @@
 """A tensor reduced to a small core, on which nearly all the work is done."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from math import prod
 
 import numpy as np
@@ -17,6 +19,8 @@ LEAST_SPARE = 6
 SLICE_BUDGET = 64
 # Directions weaker than this, relative to the tensor, are rounding in the compression itself.
 NEGLIGIBLE = 1e-10
+# A core pays for its bases if it is this many times smaller. Under SMALL entries, size is no cost.
+SAVING, SMALL = 4, 20_000
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,40 @@ class Compression:
     core: Dense
     narrowed: list[int]  # The modes whose basis is too narrow to hold the factors.
 
-    def expand(self, factors: Factors) -> Factors:
-        """Return a model of the core as a model of the tensor."""
-        factors = [basis @ factor for basis, factor in zip(self.bases, factors, strict=True)]
+    def expand(self, factors: Factors, is_done: Iterable[bool] = repeat(False)) -> Factors:
+        """Return a model of the core as a model of the tensor, but for modes that already are."""
+        parts = zip(self.bases, factors, is_done, strict=False)
+        factors = [factor if done else basis @ factor for basis, factor, done in parts]
         for mode in self.narrowed:
             factors[mode] = solve_mode(self.tensor, factors, mode)
         return factors
+
+    def as_tensor(self) -> Tensor:
+        """Return the tensor as its core has it, unless that cannot hold the factors."""
+        return self.tensor if self.narrowed else _Restored(self)
+
+    def cheapest(self) -> Tensor:
+        """As `as_tensor`, where working through the core saves much."""
+        is_worthwhile = prod(self.tensor.shape) > SAVING * max(self.core.array.size, SMALL)
+        return self.as_tensor() if is_worthwhile else self.tensor
+
+
+class _Restored(Tensor):
+    def __init__(self, compression: Compression) -> None:
+        self.bases, self.core = compression.bases, compression.core
+        self.shape, self.energy = compression.tensor.shape, compression.tensor.energy
+
+    def project(self, vectors: Sequence[Array], mode: int) -> Array:
+        return self.bases[mode] @ self.core.project(self._inside(vectors), mode)
+
+    def sweep(self, factors: Factors) -> Iterator[Array]:
+        inside = self._inside(factors)
+        for mode, projection in enumerate(self.core.sweep(inside)):
+            yield self.bases[mode] @ projection
+            inside[mode][:] = self.bases[mode].T @ factors[mode]
+
+    def _inside(self, factors: Sequence[Array]) -> Factors:
+        return [basis.T @ factor for basis, factor in zip(self.bases, factors, strict=True)]
 
 
 def compress(

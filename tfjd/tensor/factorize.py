@@ -3,14 +3,20 @@
 Applications call `factorize` directly; users reach it through `api`.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from tfjd.tensor.compression import Compression, compress
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, stack
+from tfjd.tensor.kruskal import Factors, overlaps, stack
 from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.gaps import guarded
+from tfjd.tensor.polish.losses import least_squares
+from tfjd.tensor.polish.poisson import poisson
 from tfjd.tensor.polish.progress import Polished
-from tfjd.tensor.polish.search import best_start, candidates
+from tfjd.tensor.polish.search import ROUGH, best_model, best_of_counts
 from tfjd.tensor.projections import factorize_by_projections
 
 
@@ -23,16 +29,41 @@ class Solution(NamedTuple):
 
 def factorize(tensor: Tensor, rank: int, plan: Plan) -> Solution:
     """Fit `rank` components; fewer if those fit exactly, or are all that projections alone give."""
-    model, n_projected = (_refined if plan.refine else _by_projections_alone)(tensor, rank, plan)
+    if plan.start is not None:
+        model, n_projected = _from_start(tensor, plan.start, plan), 0
+    elif plan.minimiser is poisson:
+        model, n_projected = _of_counts(tensor, rank, plan)
+    elif plan.refine:
+        model, n_projected = _refined(tensor, rank, plan)
+        model = guarded(tensor, model, plan)
+    else:
+        model, n_projected = _by_projections_alone(tensor, rank, plan)
     loss = tensor.exact_loss(model.factors, model.loss, plan.rng)
     return Solution(model._replace(loss=loss), n_projected)
 
 
 def _refined(tensor: Tensor, rank: int, plan: Plan) -> Solution:
     compression, projected = _compress_and_project(tensor.filled(), rank, plan)
-    polished = candidates(tensor, compression, projected, rank, plan)
+    start = best_model(tensor, compression, projected, rank, plan)
     del compression  # It may hold a filled copy of the tensor.
-    return Solution(plan.polish(tensor, best_start(tensor, polished, plan)), projected[0].shape[1])
+    return Solution(plan.polish(tensor, start), projected[0].shape[1])
+
+
+def _from_start(tensor: Tensor, start: Factors, plan: Plan) -> Polished:
+    """Bring the start to the tensor's scale, and polish it."""
+    start = plan.constraints.nearest(start)
+    filled = tensor.filled()
+    overlap = np.vdot(start[0], filled.project(start, 0)) / overlaps(start, start).sum()
+    scale = overlap if 0 < overlap < np.inf and not 0.5 < overlap < 2 else 1.0
+    return plan.polish(tensor, Polished([factor * scale ** (1 / len(start)) for factor in start]))
+
+
+def _of_counts(tensor: Tensor, rank: int, plan: Plan) -> Solution:
+    """Roots of counts have about even noise, so the square of their model is a good start."""
+    on_roots = replace(plan, minimiser=least_squares, limits=ROUGH, challenge=False)
+    model, n_projected = _refined(tensor.mapped(np.sqrt), rank, on_roots)
+    start = [np.square(factor) for factor in model.factors]
+    return Solution(plan.polish(tensor, best_of_counts(tensor, start, rank, plan)), n_projected)
 
 
 def _by_projections_alone(tensor: Tensor, rank: int, plan: Plan) -> Solution:

@@ -36,6 +36,10 @@ def overlaps(first: Factors, second: Factors, without: int | None = None) -> Arr
     return reduce(np.multiply, [left.T @ right for mode, (left, right) in pairs if mode != without])
 
 
+def product_without(matrices: Sequence[Array], mode: int) -> Array:
+    return reduce(np.multiply, [matrix for n, matrix in enumerate(matrices) if n != mode])
+
+
 def solve_gram(gram: Array, projection: Array) -> Array:
     """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
     ridged = gram.copy()
@@ -66,22 +70,27 @@ def balance(factors: Factors, tied: tuple[int, ...] = ()) -> Factors:
     return [unit * weights ** (1 / len(units)) for unit in units]
 
 
-def canonical(factors: Factors, tied: tuple[int, ...]) -> tuple[Array, Factors]:
+def canonical(
+    factors: Factors, tied: tuple[int, ...], carriers: Sequence[int], is_ordered: bool = False
+) -> tuple[Array, Factors]:
     """Return weights of falling size, and unit columns whose largest entry is positive.
 
-    The first untied mode carries whatever sign that leaves, so that the weights are positive. If
-    all modes are tied they carry it together, which at an even order only the weights can.
+    The first of the `carriers` takes whatever sign that leaves, so that the weights are positive.
+    With none, the tied modes carry it together, which at an even order only the weights can. A
+    model that `is_ordered` keeps its components' order and signs.
     """
     weights, units = normalize(factors)
+    if is_ordered:
+        return weights, units
     order = np.argsort(-weights, kind="stable")
     weights, units = weights[order], [unit[:, order] for unit in units]
     flips = [canonical_signs(unit) for unit in units]
     units = [unit * flip for unit, flip in zip(units, flips, strict=True)]
-    sign = np.prod(flips, axis=0)
-    carriers = [mode for mode in range(len(units)) if mode not in tied][:1] or list(tied)
+    units = [units[tied[0] if mode in tied else mode] for mode in range(len(units))]
+    sign, carriers = np.prod(flips, axis=0), carriers[:1] or tied
     if len(carriers) % 2 == 0:
-        return weights * sign, units
-    return weights, [unit * sign if mode in carriers else unit for mode, unit in enumerate(units)]
+        return weights * sign, [unit.copy() for unit in units]
+    return weights, [unit * (sign if mode in carriers else 1) for mode, unit in enumerate(units)]
 
 
 def _agreement(first: Array, second: Array) -> Array:

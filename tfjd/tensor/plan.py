@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kruskal import Factors
 from tfjd.tensor.polish.constraints import Constraints
 from tfjd.tensor.polish.losses import Minimiser, least_squares
 from tfjd.tensor.polish.progress import Limits, Polished
@@ -30,6 +31,7 @@ class Plan:
     limits: Limits = DEFAULT_LIMITS
     challenge: bool = True  # Whether to look for a better optimum than the projections' own.
     minimiser: Minimiser = least_squares
+    start: Factors | None = None  # A model to polish, in place of the projections' own.
 
     @property
     def tied(self) -> tuple[int, ...]:

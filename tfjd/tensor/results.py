@@ -2,35 +2,39 @@
 
 from functools import cached_property
 from os import PathLike
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from tensorly.cp_tensor import CPTensor
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.boundary import checks
+from tfjd.boundary import checks, labels
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
 from tfjd.tensor.factorize import Solution
 from tfjd.tensor.kinds.inputs import checked_tensor
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, canonical
+from tfjd.tensor.kruskal import Factors, canonical, product_without
+from tfjd.tensor.labelled import Axes, aligned
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE
+from tfjd.tensor.polish.constraints import FIXED, FREE, NONNEGATIVE, Constraints
+from tfjd.tensor.polish.poisson import poisson
+from tfjd.tensor.polish.progress import Limits, Polished
 from tfjd.tensor.trust import diagnostics
-from tfjd.tensor.trust.residual import noise_variance
+from tfjd.tensor.trust.errors import factor_errors
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SAVED = (
-    "weights",
-    "factors",
-    "relative_error",
-    "converged",
-    "n_iter",
-    "n_projected",
-    "factor_errors",
+    *("weights", "factors", "relative_error", "deviance"),
+    *("converged", "n_iter", "n_projected", "factor_errors"),
 )
+# Shrinking leaves a component with no support this small beside the tensor, but never at zero.
+SHRUNK_AWAY = 1e-5
+SCORING = Limits(1e-10, 2000)
 
 
 class CPModel(CPTensor):
@@ -46,6 +50,8 @@ class CPModel(CPTensor):
     relative_error : float
         ‖tensor − model‖ / ‖tensor‖ over the observed entries. For an implicit tensor this is an
         estimate from random projections.
+    deviance : float or None
+        Twice the Kullback-Leibler divergence of the counts from a Poisson model.
     converged : bool
     n_iter : int
         The polish's iterations on the whole tensor, after those on the core.
@@ -57,41 +63,79 @@ class CPModel(CPTensor):
     factors: Factors
 
     def __init__(
-        self, tensor: Tensor, unit: float, solution: Solution, rank: int, plan: Plan
+        self,
+        tensor: Tensor,
+        unit: float,
+        solution: Solution,
+        rank: int,
+        plan: Plan,
+        axes: Axes | None,
     ) -> None:
-        model, rules = solution.model, plan.constraints.rules
-        weights, units = canonical(model.factors, plan.tied)
-        weights[weights**2 < EPSILON**2 * tensor.energy] = 0
-        n_spare = rank - len(weights)
+        model, constraints = solution.model, plan.constraints
+        rules, is_poisson = constraints.rules, plan.minimiser is poisson
+        weights, units = canonical(model.factors, plan.tied, constraints.carriers, FIXED in rules)
+        is_shrunk = model.cost is not None and not is_poisson
+        least = max(EPSILON**2 * tensor.energy, is_shrunk * SHRUNK_AWAY**2 * model.loss)
+        weights[weights**2 < least] = 0
         padded = [rule.padded(unit, rank) for rule, unit in zip(rules, units, strict=True)]
-        super().__init__((np.r_[unit * weights, np.zeros(n_spare)], padded))
-        self.relative_error = float(np.sqrt(model.loss / tensor.energy))
+        super().__init__((np.r_[unit * weights, np.zeros(rank - len(weights))], padded))
+        self.relative_error = float(np.sqrt(max(model.loss, 0) / tensor.energy))
+        self.deviance = unit * model.objective if is_poisson else None
         self.converged = bool(model.change < plan.limits.tol)
         self.n_iter, self.n_projected = model.n_iter, solution.n_projected
-
-        variance = noise_variance(tensor, model.loss, len(weights), plan.tied)
-        fitted = np.abs(weights) > 0
-        self._error_model = (
-            weights[fitted],
-            [factor[:, fitted] for factor in units],
-            variance / tensor.observed_share,
-            plan.tied,
-            plan.constraints.is_orthogonal,
-        )
-        self._nonnegative = NONNEGATIVE in rules
+        self._axes, self._nonnegative = axes, [rule is NONNEGATIVE for rule in rules]
+        fitted = np.flatnonzero(weights)
+        self._fitted_to = tensor, weights[fitted], [u[:, fitted] for u in units], constraints
 
     @cached_property
     def factor_errors(self) -> Array:
         """The estimated distance of each component's unit columns from the true ones, shape (k,).
 
-        Each is that of the component's worst mode, if the residual is white noise. √2 means that
-        the component is arbitrary, and NaN that the model has parameters enough to fit anything.
+        Each is that of the component's worst mode. √2 means that the component is arbitrary, and
+        NaN that the model has parameters enough to fit anything. They come from the residual, so
+        the model holds on to the tensor until they are first asked for.
         """
         errors = np.full(self.rank, LARGEST_ERROR)
-        if n_fitted := len(self._error_model[0]):
-            with isolated():
-                errors[:n_fitted] = diagnostics.factor_errors(*self._error_model)
+        with isolated():
+            if not self._fitted_to[0].is_unchanged():
+                raise ValueError(
+                    "The tensor has been changed since the fit, so factor_errors is lost."
+                )
+            if self.weights.any():
+                errors[self.weights != 0] = factor_errors(*self._fitted_to)
+        del self._fitted_to
         return errors
+
+    def to_frames(self) -> "dict[Any, pd.DataFrame]":
+        """Return each mode's factor as a frame, by the mode's name and with its labels."""
+        import pandas as pd
+
+        columns = pd.RangeIndex(self.rank, name="component")
+        indexes = map(self._index, range(len(self.factors)))
+        return {
+            index.name: pd.DataFrame(factor, index, columns)
+            for index, factor in zip(indexes, self.factors, strict=True)
+        }
+
+    @isolated()
+    def outliers(
+        self, tensor: Any, mode: int = 0, *, mask: ArrayLike | None = None
+    ) -> "pd.DataFrame":
+        """Return the `leverage` and the `residual` of each of the fitted tensor's slices.
+
+        Leverage, from 0 to 1, is how far a sample decides the model. The residual is its sum of
+        squared errors. An outlier is high in either.
+        """
+        import pandas as pd
+
+        mode = checks.index(mode, "mode", len(self.factors))
+        checked, unit = self._checked(tensor, mask)
+        factors = [self.factors[0] * (self.weights / unit), *self.factors[1:]]
+        columns = {
+            "leverage": diagnostics.leverage(self.factors[mode][:, self.weights != 0]),
+            "residual": unit**2 * diagnostics.slice_residuals(checked, factors, mode),
+        }
+        return pd.DataFrame(columns, self._index(mode))
 
     @isolated()
     def transform(self, tensor: Any, mode: int = 0, *, mask: ArrayLike | None = None) -> Array:
@@ -107,8 +151,11 @@ class CPModel(CPTensor):
         factors = [factor[:, fitted] for factor in self.factors]
         factors[mode] = result[:, fitted]
         factors[mode - 1] = factors[mode - 1] * np.sign(self.weights[fitted])
-        rule = NONNEGATIVE if self._nonnegative else FREE
-        solved = np.vstack([rule.scores(*pair) for pair in samples.normal_equations(factors, mode)])
+        if self.deviance is not None:
+            solved = _scores_of_counts(samples, factors, mode)
+        else:
+            rule = NONNEGATIVE if self._nonnegative[mode] else FREE
+            solved = np.vstack([rule.scores(*p) for p in samples.normal_equations(factors, mode)])
         result[:, fitted] = solved * (unit / np.abs(self.weights[fitted]))
         return result
 
@@ -126,20 +173,43 @@ class CPModel(CPTensor):
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model to one file, which `tfjd.applications.load_model` reads."""
         content = {name: getattr(self, name) for name in SAVED}
-        write_archive(path, type(self).__name__, {**content, "nonnegative": self._nonnegative})
+        content |= {"nonnegative": self._nonnegative, "axes": self._axes and list(self._axes)}
+        write_archive(path, type(self).__name__, content)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle has the errors in place of the tensor."""
+        return {"factor_errors": self.factor_errors, **vars(self)}
 
     @classmethod
     def _restored(cls, content: dict[str, Any]) -> Self:
         model = cls.__new__(cls)
         CPTensor.__init__(model, (content["weights"], content["factors"]))
-        model._nonnegative = content.pop("nonnegative")
-        model.__dict__.update(content)
+        # The first format has one flag for all modes, and no labels.
+        model._nonnegative = np.broadcast_to(
+            content.pop("nonnegative"), len(model.factors)
+        ).tolist()
+        model._axes = Axes(*axes) if (axes := content.pop("axes", None)) else None
+        model.__dict__.update({"deviance": None} | content)
         return model
+
+    def _index(self, mode: int) -> "pd.Index":
+        nothing = [None] * len(self.factors)
+        return (self._axes or Axes.of(nothing, nothing)).as_index(mode, self.shape[mode])
+
+    def _in_order_of(self, axes: Axes | None) -> tuple[Array, Factors]:
+        """Return the model with its rows in the order of a tensor's labels, where those match."""
+        factors = list(self.factors)
+        pairs = zip(axes.labels, self._axes.labels, strict=False) if axes and self._axes else ()
+        for mode, (wanted, own) in enumerate(pairs):
+            if wanted and own and (places := labels.places(wanted, own)):
+                factors[mode] = factors[mode][places]
+        return self.weights, factors
 
     def _checked(
         self, tensor: Any, mask: ArrayLike | None, free_mode: int | None = None
     ) -> tuple[Tensor, float]:
-        checked, unit = checked_tensor(tensor, mask, np.random.default_rng(0))
+        array, mask = (aligned(given, self._axes, free_mode)[0] for given in (tensor, mask))
+        checked, unit = checked_tensor(array, mask, np.random.default_rng(0))
         expected = ["n" if mode == free_mode else d for mode, d in enumerate(self.shape)]
         if expected != ["n" if mode == free_mode else d for mode, d in enumerate(checked.shape)]:
             sides = ", ".join(map(str, expected))
@@ -151,3 +221,13 @@ class CPModel(CPTensor):
             f"CPModel(shape={self.shape}, rank={self.rank}, "
             f"relative_error={self.relative_error:.3g}, converged={self.converged})"
         )
+
+
+def _scores_of_counts(samples: Tensor, factors: Factors, mode: int) -> Array:
+    if samples.entries.values.min() < 0:
+        raise ValueError("This is a model of counts, but the tensor has negative entries.")
+    rules = tuple(NONNEGATIVE if n == mode else FIXED for n in range(len(factors)))
+    factors[mode] = np.ones(factors[mode].shape)
+    fit = poisson(samples, Polished(factors), Constraints(rules), SCORING)
+    lengths = [np.linalg.norm(factor, axis=0) for factor in fit.factors]
+    return fit.factors[mode] * product_without(lengths, mode)

@@ -140,6 +140,30 @@ def test_factorize_passes_its_constraints_on(tmp_path):
     assert np.min(factors[0]) == 0
 
 
+def test_factorize_takes_counts_modes_starts_and_ranks(tmp_path):
+    means = planted.planted_tensor((8, 7, 6), 2, nonnegative=True).tensor
+    np.save(file := tmp_path / "a.npy", np.random.default_rng(0).poisson(200 * means))
+    first = as_json(
+        "factorize",
+        file,
+        "-k",
+        2,
+        "--loss",
+        "poisson",
+        "--compare-ranks",
+        2,
+        "--out",
+        tmp_path / "a",
+    )
+    assert first["deviance"] < 1.3 * means.size
+    assert [row["rank"] for row in first["ranks"]] == [1, 2]
+    assert pd.read_csv(tmp_path / "a" / "outliers.csv").leverage.sum() == pytest.approx(6)
+    second = as_json("factorize", file, "--init", tmp_path / "a", "--fixed-modes", "1,2")
+    assert_allclose(second["factors"][1], first["factors"][1])
+    factor = np.array(as_json("factorize", file, "-k", 2, "--orthogonal-modes", 1)["factors"][1])
+    assert_allclose(factor.T @ factor, np.eye(2), atol=1e-10)
+
+
 def test_crowd_and_separate_find_their_answers(files, tmp_path):
     labels = as_json("crowd", files / "votes.csv")["labels"]
     assert np.mean(np.array(list(labels.values()), int) == TRUTH) > 0.95

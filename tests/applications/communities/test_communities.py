@@ -82,7 +82,8 @@ def test_mixed_memberships_improve_with_the_graph_s_size():
         errors.append(np.abs(truth - model.memberships_[:, order]).sum(axis=1).mean() / 2)
     assert errors[1] < 0.5 * errors[0] < 0.1
     shared = np.flatnonzero(np.sort(truth)[:, -2] > 0.4)
-    counts = [sum(node in c for c in model.communities(overlap=True)) for node in shared]
+    communities = model.communities(overlap=True)
+    counts = [sum(node in c for c in communities) for node in shared]
     assert np.mean(np.array(counts) >= 2) > 0.95
 
 

@@ -1,17 +1,18 @@
 """Tensors held as arrays."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
 from itertools import combinations
 from math import prod
 
 import numpy as np
 
-from tfjd.arrays import EPSILON, Array
+from tfjd.arrays import EPSILON, Array, Flags
 from tfjd.runtime.blas import inner, multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import OPERATIONS_PER_PART, map_parts, matmul, split
 from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kinds.sparse import Sparse
 from tfjd.tensor.kruskal import Factors, khatri_rao, stack
 
 # A block of this many entries stays in the second-level cache between its two products.
@@ -33,6 +34,39 @@ class Dense(Tensor):
 
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
         return self.projections(stack(vectors))[self.offsets[mode] : self.offsets[mode + 1]]
+
+    def is_unchanged(self) -> bool:
+        energy = np.vdot(self.array, self.array)
+        return self.observed_share < 1 or bool(np.isclose(energy, self.energy, 1e-9, 0))
+
+    def sweep(self, factors: Factors) -> Iterator[Array]:
+        """Read the array twice: once for the modes before a cut, and once for those after it."""
+        cut = _even_cut(self.shape)
+        matrix = self.array.reshape(prod(self.shape[:cut]), -1)
+        yield from _in_turn(matmul(_merged(factors[cut:]), matrix.T), factors[:cut])
+        yield from _in_turn(matmul(_merged(factors[:cut]), matrix), factors[cut:])
+
+    def slice_energies(self, mode: int) -> Array:
+        modes = list(range(len(self.shape)))
+        return np.einsum(self.array, modes, self.array, modes, [mode])
+
+    @cached_property
+    def entries(self) -> Sparse:
+        places = np.nonzero(np.nan_to_num(self.array))
+        return Sparse(places, self.array[places], self.shape, self.precision)
+
+    def mapped(self, function: Callable[[Array], Array]) -> Tensor:
+        return type(self)(function(self.array), self.precision)
+
+    def part(self, mode: int, kept: Flags) -> Tensor:
+        return type(self)(self.array.compress(kept, mode), self.precision)
+
+    def hiding(self, share: float, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
+        from tfjd.tensor.kinds.masked import Masked
+
+        hidden = rng.random(self.shape, np.float32) < share
+        rest, held = (np.where(gaps, np.nan, self.array) for gaps in (hidden, ~hidden))
+        return Masked(rest, self.precision), Masked(held, self.precision)
 
     def multiply(self, bases: Factors) -> Array:
         core = self.array
@@ -84,6 +118,28 @@ def _three_groups(shape: tuple[int, ...]) -> list[slice]:
         [slice(0, i), slice(i, j), slice(j, None)] for i, j in combinations(range(1, len(shape)), 2)
     )
     return min(choices, key=lambda groups: sum(prod(shape[group]) for group in groups))
+
+
+@cache
+def _even_cut(shape: tuple[int, ...]) -> int:
+    return min(range(1, len(shape)), key=lambda cut: prod(shape[:cut]) + prod(shape[cut:]))
+
+
+def _merged(factors: Factors) -> Array:
+    """Return the Khatri-Rao product with the components along rows, so that the loops are long."""
+    product = factors[0].T.copy()
+    for factor in factors[1:]:
+        product = (product[:, :, None] * factor.T.copy()[:, None]).reshape(len(product), -1)
+    return product
+
+
+def _in_turn(merged: Array, factors: Factors) -> Iterator[Array]:
+    """As `_unmerge`, but each projection uses the factors as they are by its turn."""
+    for mode, factor in enumerate(factors[:-1]):
+        block = merged.reshape(len(merged), len(factor), -1)
+        yield (block @ _merged(factors[mode + 1 :])[:, :, None])[:, :, 0].T
+        merged = (factor.T.copy()[:, None] @ block)[:, 0]
+    yield merged.T
 
 
 def _unmerge(merged: Array, factors: Factors) -> Factors:

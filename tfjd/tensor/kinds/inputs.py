@@ -1,6 +1,7 @@
 """A user's tensor, checked and wrapped as the kind it is."""
 
 from collections.abc import Collection, Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tfjd.arrays import Array, Flags
 from tfjd.boundary import checks
+from tfjd.tensor.kinds.blocks import Narrow
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.implicit import Implicit
 from tfjd.tensor.kinds.masked import Masked
@@ -16,6 +18,9 @@ from tfjd.tensor.kinds.sparse import Sparse
 
 # Beyond this the solvers' products could overflow or vanish, so the entries are rescaled first.
 SAFE_ENERGY = 1e60
+# Up to this many entries, an array of another type is copied as float64, and a Dask array gathered:
+# the second is the size of one of Dask's default chunks.
+MOST_WIDENED, MOST_GATHERED = 2**20, 2**24
 # Noise need not be symmetric. Swapping two unrelated modes changes a tensor by 141%.
 LARGEST_ASYMMETRY = 0.7
 
@@ -35,6 +40,10 @@ def checked_tensor(
     if is_lazy and np.isnan(tensor.shape).any():
         tensor = tensor.copy().compute_chunk_sizes()
     _check_order(tuple(tensor.shape))
+    if is_lazy and prod(tensor.shape) <= MOST_GATHERED:
+        from tfjd.runtime.dask_sums import compute_quietly
+
+        return _checked_array(compute_quietly([tensor])[0], None)
     if entries:
         return _checked_sparse(entries, tuple(map(int, tensor.shape)))
     if is_lazy:
@@ -96,6 +105,11 @@ def _checked_sparse(
 def _checked_array(tensor: Any, mask: ArrayLike | None) -> tuple[Tensor, float]:
     given = checks.real_array(tensor.data if np.ma.isMaskedArray(tensor) else tensor, "tensor")
     _check_order(given.shape)
+    is_narrow = given.dtype != np.float64 and given.size > MOST_WIDENED
+    if is_narrow and mask is None and not np.ma.is_masked(tensor):
+        with np.errstate(all="ignore"):
+            if 1 / SAFE_ENERGY < (narrow := Narrow(given)).energy < SAFE_ENERGY:
+                return narrow, 1.0
     array: Array = np.ascontiguousarray(given, dtype=np.float64)
     if np.ma.is_masked(tensor):
         array = np.where(tensor.mask, np.nan, array)

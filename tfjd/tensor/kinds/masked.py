@@ -1,6 +1,8 @@
 """Tensors held as arrays in which some entries are missing."""
 
 from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -14,36 +16,45 @@ class Masked(Dense):
 
     is_like_its_core = False
     filling_rounds = 8
+    gap_weight = 0.0  # A shrunk fit counts each gap as this much of an observed zero.
 
     def __init__(self, array: Array, precision: float) -> None:
         super().__init__(array, precision)
         self.missing = np.isnan(self.array)
-        observed = self.array[~self.missing]
-        self.energy = float(np.vdot(observed, observed))
-        self.observed_share = observed.size / array.size
-        self._mean, self._range = observed.mean(), (observed.min(), observed.max())
+        self.zeroed = Dense(np.where(self.missing, 0, self.array))
+        self.n_observed = self.missing.size - int(np.count_nonzero(self.missing))
+        self.energy, self.observed_share = self.zeroed.energy, self.n_observed / array.size
+
+    @cached_property
+    def seen(self) -> Dense:
+        return Dense(1.0 - self.missing)
+
+    def with_gap_weight(self, weight: float) -> "Masked":
+        weighted = copy(self)
+        weighted.gap_weight = weight
+        return weighted
 
     def filled(self, factors: Factors | None = None, bounded: bool = True) -> Dense:
         if not factors:
-            return Dense(np.where(self.missing, self._mean, self.array), self.precision)
+            mean = self.zeroed.array.sum() / max(self.n_observed, 1)
+            return Dense(np.where(self.missing, mean, self.array), self.precision)
         filled = to_dense(factors)
         if bounded:
-            np.clip(filled, *self._range, out=filled)
+            np.clip(filled, np.nanmin(self.array), np.nanmax(self.array), out=filled)
         np.copyto(filled, self.array, where=~self.missing)
         return Dense(filled, self.precision)
+
+    def exposure(self, factors: Factors, mode: int) -> Array:
+        return self.seen.project(factors, mode)
+
+    def slice_counts(self, mode: int) -> Array:
+        return self.seen.slice_energies(mode)
 
     def asymmetry(self, first: int, second: int, rng: np.random.Generator) -> float:
         swapped = self.array.swapaxes(first, second)
         both = ~(self.missing | np.isnan(swapped))
         size = max(float(np.linalg.norm(swapped[both])), TINY)
         return float(np.linalg.norm(self.array[both] - swapped[both])) / size
-
-    def empty_slice(self) -> tuple[int, int] | None:
-        for mode in range(len(self.shape)):
-            empty = self.missing.all(axis=tuple(n for n in range(len(self.shape)) if n != mode))
-            if empty.any():
-                return mode, int(empty.argmax())
-        return None
 
     def normal_equations(self, factors: Factors, mode: int) -> Iterator[tuple[Array, Array]]:
         design = khatri_rao([factor for n, factor in enumerate(factors) if n != mode])

@@ -1,16 +1,20 @@
 """What the layer needs from a tensor: projections along vectors, and products with bases."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from math import prod
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from tfjd.arrays import EPSILON, TINY, Array, Indices
-from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.arrays import EPSILON, TINY, Array, Flags, Indices
+from tfjd.tensor.kruskal import Factors, overlaps, product_without, stack
 from tfjd.tensor.polish.normal_equations import subtract_model
+
+if TYPE_CHECKING:
+    from tfjd.tensor.kinds.sparse import Sparse
 
 # Enough random projections to estimate a norm within a few percent.
 N_PROBES = 32
@@ -50,6 +54,7 @@ class Tensor(ABC):
     observed_share = 1.0
     precision = EPSILON
     is_like_its_core = True  # Whether models rank on a compression as they do on the tensor.
+    is_costly = False  # Whether to read it as few times as can be.
     filling_rounds = 1  # How often projections alone should fit, and refill the gaps from the fit.
 
     @abstractmethod
@@ -70,8 +75,41 @@ class Tensor(ABC):
         """
         return self
 
-    def empty_slice(self) -> tuple[int, int] | None:
-        """Return the mode and index of the first slice with no observed entry, if there is one."""
+    def is_unchanged(self) -> bool:
+        """Say whether an array that is shared with the user still has its energy."""
+        return True
+
+    def sweep(self, factors: Factors) -> Iterator[Array]:
+        """Yield the projection on each mode in turn. The caller may change that mode's factor."""
+        for mode in range(len(factors)):
+            yield self.project(factors, mode)
+
+    def exposure(self, factors: Factors, mode: int) -> Array:
+        """Return the projection of a tensor that is one wherever this one is observed."""
+        return product_without([factor.sum(axis=0) for factor in factors], mode)
+
+    def slice_counts(self, mode: int) -> Array:
+        """Return the number of observed entries in each slice."""
+        return np.full(self.shape[mode], float(prod(self.shape) // self.shape[mode]))
+
+    def slice_energies(self, mode: int) -> Array:
+        raise ValueError("This needs the tensor's entries, and an implicit tensor has none.")
+
+    @property
+    def entries(self) -> "Sparse":
+        """The observed entries that are not zero."""
+        raise ValueError("This needs a dense or sparse tensor in memory.")
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Tensor":
+        """Return the tensor with a function, which keeps zero, applied to its entries."""
+        return self.entries.mapped(function)
+
+    def part(self, mode: int, kept: Flags) -> "Tensor | None":
+        """Return some of the slices along a mode; None if the kind cannot give them."""
+        return None
+
+    def hiding(self, share: float, rng: np.random.Generator) -> "tuple[Tensor, Tensor] | None":
+        """Return the tensor less a share of its entries, and those; None if it cannot have gaps."""
         return None
 
     def normal_equations(self, factors: Factors, mode: int) -> Iterator[tuple[Array, Array]]:

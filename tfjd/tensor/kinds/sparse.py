@@ -1,11 +1,12 @@
 """Tensors held as coordinates and values. Entries that are not stored are zero."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from math import prod
 
 import numpy as np
 
-from tfjd.arrays import Array, Indices
+from tfjd.arrays import Array, Flags, Indices
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import split, sum_parts
 from tfjd.tensor.kinds.protocol import Tensor
@@ -34,7 +35,7 @@ class Sparse(Tensor):
         for mode, indices in enumerate(coordinates):
             self.rows[:, mode] = indices[order] + self.offsets[mode]
         self.values = values[order]
-        is_first = np.r_[True, (self.rows[1:] != self.rows[:-1]).any(axis=1)]
+        is_first = np.r_[True, (self.rows[1:] != self.rows[:-1]).any(axis=1)][: len(values)]
         if not is_first.all():
             self.values = np.add.reduceat(self.values, np.flatnonzero(is_first))
             self.rows = self.rows[is_first]
@@ -45,6 +46,28 @@ class Sparse(Tensor):
 
     def projections(self, stacked: Array) -> Array:
         return self._project(stacked, 0, len(self.shape))
+
+    def slice_energies(self, mode: int) -> Array:
+        return np.bincount(self._indices(mode), self.values**2, self.shape[mode])
+
+    @cached_property
+    def entries(self) -> "Sparse":
+        kept = self.values != 0
+        return self if kept.all() else self._with(kept, self.values, self.shape)
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Sparse":
+        return self._with(slice(None), function(self.values), self.shape)
+
+    def part(self, mode: int, kept: Flags) -> "Sparse":
+        """The other slices stay, but empty."""
+        return self._with(kept[self._indices(mode)], self.values, self.shape)
+
+    def _with(self, kept: Flags | slice, values: Array, shape: tuple[int, ...]) -> "Sparse":
+        places = [self._indices(mode)[kept] for mode in range(len(shape))]
+        return Sparse(places, values[kept], shape, self.precision)
+
+    def _indices(self, mode: int) -> Indices:
+        return self.rows[:, mode].astype(np.int64) - self.offsets[mode]
 
     def multiply(self, bases: Factors) -> Array:
         widths = np.array([basis.shape[1] for basis in bases])
@@ -58,7 +81,7 @@ class Sparse(Tensor):
             )
             return core
 
-        return sum_parts(partial_core, self._parts(int(widths[1:].prod()))).reshape(widths)
+        return sum_parts(partial_core, self.parts(int(widths[1:].prod()))).reshape(widths)
 
     def _project(self, stacked: Array, first: int, last: int) -> Array:
         def partial_sum(part: slice) -> Array:
@@ -66,9 +89,9 @@ class Sparse(Tensor):
             project_entries(total, self.rows[part], self.values[part], stacked, first, last, term)
             return total
 
-        return sum_parts(partial_sum, self._parts(8 * stacked.shape[1]))
+        return sum_parts(partial_sum, self.parts(8 * stacked.shape[1]))
 
-    def _parts(self, operations_per_entry: int) -> list[slice]:
+    def parts(self, operations_per_entry: int) -> list[slice]:
         return split(len(self.values), 4.0 * len(self.values) * operations_per_entry, MOST_PARTS)
 
 

@@ -1,48 +1,33 @@
-"""The polish for constrained factors: one mode at a time, with extrapolation."""
+"""The polish for constrained factors: least squares for one mode at a time."""
 
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kruskal import Factors, overlaps, stack
+from tfjd.tensor.kruskal import Factors, product_without, stack
 from tfjd.tensor.polish.constraints import Constraints
-from tfjd.tensor.polish.progress import Polished
-
-# Extrapolation grows by the first factor while it helps and shrinks by the second when it does not.
-MOMENTUM = (1.1, 0.5)
+from tfjd.tensor.polish.fixed_point import iterate
+from tfjd.tensor.polish.progress import Limits, Polished
 
 
-def alternate(
-    tensor: Tensor, start: Factors, constraints: Constraints, tol: float, max_iter: int
-) -> Polished:
+def alternate(tensor: Tensor, start: Factors, constraints: Constraints, limits: Limits) -> Polished:
     """Minimise ‖tensor − model‖² over the factors that meet the constraints."""
-    model = previous = stack(constraints.nearest(start))
-    loss, descent = tensor.misfit(model)
     rounding = 100 * EPSILON * tensor.energy
-    momentum, gains = 0.5, [np.inf]
-    for n_iter in range(1, max_iter + 1):  # noqa: B007
-        swept = stack(constraints.nearest(_sweep(tensor, model, descent, constraints)))
-        model = stack(constraints.nearest(tensor.unstack(swept + momentum * (swept - previous))))
-        new_loss, descent = tensor.misfit(model)
-        if new_loss < loss:
-            momentum = min(momentum * MOMENTUM[0], 1.0)
-        else:
-            model, momentum = swept, momentum * MOMENTUM[1]
-            new_loss, descent = tensor.misfit(model)
-        gains.append(abs(loss - new_loss))
-        loss, previous = new_loss, swept
-        # An overshoot can gain little by chance, so two iterations must agree.
-        if (change := max(max(gains[-2:]) - rounding, 0) / max(loss, rounding)) < tol:
-            break
-    return Polished(tensor.unstack(model), loss, n_iter, change)
 
+    def sweep(point: Array) -> tuple[Array, float, float]:
+        model = constraints.usable(point, tensor.offsets)
+        factors = tensor.unstack(model)
+        grams = [factor.T @ factor for factor in factors]
+        for mode, projection in enumerate(tensor.sweep(factors)):
+            factor, gram = factors[mode], product_without(grams, mode)
+            factor[:] = constraints.rules[mode].improved(factor, gram, projection)
+            grams[mode] = factor.T @ factor
+        loss = float(tensor.energy - 2 * np.vdot(factor, projection) + np.vdot(grams[-1], gram))
+        if constraints.tied:
+            model = stack(constraints.nearest(factors))
+            loss = tensor.misfit(model)[0]
+        return model, loss, loss
 
-def _sweep(tensor: Tensor, model: Array, descent: Array, constraints: Constraints) -> Factors:
-    model = model.copy()
-    factors = tensor.unstack(model)
-    for mode, (factor, rule) in enumerate(zip(factors, constraints.rules, strict=True)):
-        if mode > 0:
-            descent = tensor.misfit(model)[1]
-        gram = overlaps(factors, factors, mode)
-        factor[:] = rule.improved(factor, gram, tensor.unstack(descent)[mode] + factor @ gram)
-    return factors
+    model, n_iter, change = iterate(sweep, stack(constraints.nearest(start)), limits, rounding)
+    factors = constraints.nearest(tensor.unstack(model))
+    return Polished(factors, tensor.misfit(stack(factors))[0], n_iter, change)

@@ -1,17 +1,18 @@
 """What the factors must satisfy. A new constraint is one subclass of `Rule`."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from tfjd.arrays import EPSILON, Array
+from tfjd.arrays import EPSILON, Array, Indices
 from tfjd.linalg.columns import extend_columns, nearest_orthonormal
 from tfjd.runtime.compilation import kernel
-from tfjd.tensor.kruskal import Factors, balance, normalize, solve_gram
+from tfjd.tensor.kruskal import Factors, balance, normalize, solve_gram, stack
 
 # Coordinate descent is cheap beside a pass over the tensor, so each mode is solved almost fully.
-COORDINATE_PASSES = 10
+COORDINATE_PASSES = 6
 # A component clipped to nothing keeps this weight, far below any tensor's, so that it can return.
 DORMANT = 1e-70
 
@@ -21,10 +22,12 @@ class Rule:
 
     # Whether a factor that meets the rule in a core still does once it is expanded.
     survives_compression = True
+    may_shrink = True  # Whether its rows can be pulled towards zero one by one.
+    carries_signs = True  # Whether a column may be turned round.
 
-    def oriented(self, factor: Array) -> Array:
-        """Choose the signs of a free factor's columns that suit the rule best."""
-        return factor
+    def signs(self, factor: Array) -> Array:
+        """Return the signs for a free factor's columns that suit the rule best."""
+        return np.ones(factor.shape[1])
 
     def nearest_entries(self, factor: Array) -> Array:
         return factor
@@ -36,6 +39,10 @@ class Rule:
         """Return a factor that lowers tr(F G Fᵀ) − 2 ⟨F, projection⟩ within the rule."""
         return solve_gram(gram, projection)
 
+    def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
+        """As `improved`, with a Gram matrix for each row."""
+        return np.linalg.solve(grams, projection[:, :, None])[:, :, 0]
+
     def scores(self, gram: Array, projection: Array) -> Array:
         """Return the best rows for new samples, each on its own."""
         return solve_gram(gram, projection)
@@ -46,16 +53,20 @@ class Rule:
 
 
 class NonNegative(Rule):
-    survives_compression = False
+    survives_compression = carries_signs = False
 
-    def oriented(self, factor: Array) -> Array:
-        return factor * np.where(np.einsum("ir,ir->r", factor, np.abs(factor)) < 0, -1, 1)
+    def signs(self, factor: Array) -> Array:
+        return np.where(np.einsum("ir,ir->r", factor, np.abs(factor)) < 0, -1.0, 1.0)
 
     def nearest_entries(self, factor: Array) -> Array:
         return np.maximum(factor, 0)
 
     def improved(self, factor: Array, gram: Array, projection: Array) -> Array:
-        nonnegative_rows(rows := factor.copy(), gram, projection, COORDINATE_PASSES)
+        return self.improved_rows(factor, gram[None], projection)
+
+    def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
+        rows, grams = factor.copy(), np.ascontiguousarray(grams)
+        nonnegative_rows(rows, grams, np.ascontiguousarray(projection), COORDINATE_PASSES)
         return rows
 
     def scores(self, gram: Array, projection: Array) -> Array:
@@ -67,6 +78,8 @@ class NonNegative(Rule):
 
 
 class Orthonormal(Rule):
+    may_shrink = False
+
     def nearest_directions(self, units: Array) -> Array:
         return nearest_orthonormal(units)
 
@@ -76,11 +89,31 @@ class Orthonormal(Rule):
         sizes = np.maximum(np.diagonal(gram), EPSILON**2 * gram.max())
         return unit * np.einsum("ir,ir->r", unit, projection) / sizes
 
+    def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
+        """Bound every row's Gram matrix by one diagonal matrix."""
+        sizes = np.sqrt(np.einsum("irr->r", grams))
+        largest = np.linalg.eigvalsh(grams / sizes / sizes[:, None]).max()
+        bound = np.diag(largest * sizes**2)
+        descent = projection - np.einsum("irs,is->ir", grams, factor)
+        return self.improved(factor, bound, descent + factor @ bound)
+
     def padded(self, units: Array, rank: int) -> Array:
         return extend_columns(units, rank).copy()
 
 
-FREE, NONNEGATIVE, ORTHONORMAL = Rule(), NonNegative(), Orthonormal()
+class Fixed(Rule):
+    """The factor keeps the directions that it starts with."""
+
+    survives_compression = may_shrink = carries_signs = False
+
+    def improved(self, factor: Array, gram: Array, projection: Array) -> Array:
+        return factor
+
+    def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
+        return factor
+
+
+FREE, NONNEGATIVE, ORTHONORMAL, FIXED = Rule(), NonNegative(), Orthonormal(), Fixed()
 
 
 @dataclass(frozen=True)
@@ -98,13 +131,42 @@ class Constraints:
     def is_orthogonal(self) -> bool:
         return all(rule is ORTHONORMAL for rule in self.rules)
 
+    @property
+    def splittable(self) -> list[int]:
+        """The modes along which a part of the tensor has the same constraints."""
+        return [n for n, rule in enumerate(self.rules) if rule.may_shrink and n not in self.tied]
+
+    def holds(self, rank: int, shape: tuple[int, ...]) -> bool:
+        """Say whether every orthonormal mode is long enough for a rank."""
+        return all(
+            d >= rank for d, rule in zip(shape, self.rules, strict=True) if rule is ORTHONORMAL
+        )
+
     def on_core(self) -> Self:
         """Return the constraints that have a meaning for a compressed tensor."""
         rules = tuple(rule if rule.survives_compression else FREE for rule in self.rules)
         return replace(self, rules=rules)
 
+    @property
+    def carriers(self) -> list[int]:
+        """The modes, tied to no other, that can carry a component's sign."""
+        return [n for n, rule in enumerate(self.rules) if rule.carries_signs and n not in self.tied]
+
     def oriented(self, factors: Factors) -> Factors:
-        return [rule.oriented(factor) for rule, factor in zip(self.rules, factors, strict=True)]
+        """Turn columns round to suit the rules; if a mode can carry that, the model is the same."""
+        signs = [rule.signs(factor) for rule, factor in zip(self.rules, factors, strict=True)]
+        for mode in self.carriers[:1]:
+            signs[mode] = np.prod(signs, axis=0)
+        return [factor * sign for factor, sign in zip(factors, signs, strict=True)]
+
+    def usable(self, stacked: Array, offsets: Indices) -> Array:
+        """Return a copy of an extrapolated model from which a sweep can start."""
+        factors = [stacked[first:last] for first, last in pairwise(offsets.tolist())]
+        if not self.tied and ORTHONORMAL not in self.rules:
+            entries = [rule.nearest_entries(f) for rule, f in zip(self.rules, factors, strict=True)]
+            if np.add.reduceat((model := stack(entries)) != 0, offsets[:-1]).all():
+                return model
+        return stack(self.nearest(factors))
 
     def nearest(self, factors: Factors) -> Factors:
         """Return the nearest model that meets the constraints."""
@@ -116,14 +178,18 @@ class Constraints:
 
 
 @kernel
-def nonnegative_rows(rows: Array, gram: Array, targets: Array, n_passes: int) -> None:
-    """Lower x G xᵀ − 2 x·b over x ≥ 0 for each row x and its target b, a coordinate at a time."""
+def nonnegative_rows(rows: Array, grams: Array, targets: Array, n_passes: int) -> None:
+    """Lower x G xᵀ − 2 x·b over x ≥ 0 for each row x and its target b, a coordinate at a time.
+
+    There is one G for all rows, or one for each. Rows are the inner loop, as they are independent.
+    """
     n_rows, k = rows.shape
-    for i in range(n_rows):
-        for _ in range(n_passes):
-            for r in range(k):
-                if gram[r, r] > 0:
-                    slope = targets[i, r]
-                    for s in range(k):
-                        slope -= gram[r, s] * rows[i, s]
-                    rows[i, r] = max(rows[i, r] + slope / gram[r, r], 0.0)
+    stride = 1 if len(grams) > 1 else 0
+    for _ in range(n_passes):
+        for r in range(k):
+            for i in range(n_rows):
+                own, slope = i * stride, targets[i, r]
+                for s in range(k):
+                    slope -= grams[own, r, s] * rows[i, s]
+                if grams[own, r, r] > 0:
+                    rows[i, r] = max(rows[i, r] + slope / grams[own, r, r], 0.0)

@@ -45,7 +45,7 @@ def _subtract(projections: Array, stacked: Array, offsets: Indices, space: Array
         multiply(grams[n], 0, 1, factor.T, factor)
     for n in range(n_modes - 1, -1, -1):  # Any mode's projections give the gain.
         factor, rows = stacked[offsets[n] : offsets[n + 1]], projections[offsets[n] :]
-        _product_into(product, grams, n, n)
+        product_into(product, grams, n, n)
         gain = 2 * inner(factor, rows) - inner(product, grams[n])
         multiply(rows[: len(factor)], 1, -1, factor, product)
     return gain
@@ -70,8 +70,8 @@ def _solve(
         multiply(grams[n], 0, 1, factor.T, factor)
     for n in range(n_modes):
         for m in range(n_modes):
-            _product_into(cross[n, m], grams, n, m)
-        _invert_damped(inverses[n], cross[n, n], damping)
+            product_into(cross[n, m], grams, n, m)
+        invert_damped(inverses[n], cross[n, n], damping)
         rows = slice(offsets[n], offsets[n + 1])
         own = step[rows]
         multiply(own, 0, 1, descent[rows], inverses[n])
@@ -114,7 +114,7 @@ def _solve(
 
 
 @subroutine
-def _product_into(product: Array, grams: Array, n: int, m: int) -> None:
+def product_into(product: Array, grams: Array, n: int, m: int) -> None:
     """Multiply all the Gram matrices but those of modes n and m, entry by entry."""
     for i in range(len(product)):
         for j in range(len(product)):
@@ -126,7 +126,7 @@ def _product_into(product: Array, grams: Array, n: int, m: int) -> None:
 
 
 @subroutine
-def _invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
+def invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
     """Invert by Gauss-Jordan elimination, which a positive definite matrix lets go unpivoted."""
     combine(inverse, 0, 1, matrix)
     for i in range(len(matrix)):

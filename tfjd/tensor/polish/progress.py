@@ -22,3 +22,8 @@ class Polished(NamedTuple):
     n_iter: int = 0
     change: float = 0.0
     damping: float = FIRST_DAMPING
+    cost: float | None = None  # What the polish minimised, if that is not the loss.
+
+    @property
+    def objective(self) -> float:
+        return self.loss if self.cost is None else self.cost

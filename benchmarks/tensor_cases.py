@@ -1,0 +1,51 @@
+"""The real tensors, each with the rank and the constraints of its published model."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorly.datasets
+
+from tfjd.arrays import Array
+
+
+class Case(NamedTuple):
+    name: str
+    tensor: Array
+    rank: int
+    options: dict[str, Any]
+    is_published: bool = True
+
+
+def real_tensors(data: Path | None) -> Iterator[Case]:
+    nonnegative = {"nonnegative": True}
+    kinetic = tensorly.datasets.load_kinetic()
+    gaps = np.array(kinetic.tensor, float)
+    gaps[kinetic.missing_values_position] = np.nan
+    yield Case("Kinetic", gaps, 4, {})
+    yield Case("IL-2", np.array(tensorly.datasets.load_IL2data().tensor, float), 3, nonnegative)
+    yield Case("COVID-19", np.array(tensorly.datasets.load_covid19_serology().tensor), 2, {})
+    stored: list[tuple[Any, ...]] = [
+        ("amino", 3, {}),
+        ("dorrit", 4, {}),
+        ("sugar", 4, nonnegative),
+        ("alcohol", 3, {}),
+        ("tv", 3, {"orthogonal": (1,)}),
+        ("bikes", 3, nonnegative),
+        ("fujita_counts", 3, {}, False),
+        ("nations", 3, {}, False),
+    ]
+    for name, *model in stored if data else ():
+        yield Case(
+            name, np.load(data / "tensors" / name / f"{name}.npz")["X"].astype(float), *model
+        )
+
+
+def hidden(tensor: Array, share: float, seed: int = 0) -> Array:
+    return np.where(np.random.default_rng(seed).random(tensor.shape) < share, np.nan, tensor)
+
+
+def error(rebuilt: Array, tensor: Array) -> float:
+    """Return the relative error over the entries that are not NaN."""
+    return float(np.sqrt(np.nansum((rebuilt - tensor) ** 2) / np.nansum(tensor**2)))

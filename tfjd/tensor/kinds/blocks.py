@@ -1,0 +1,146 @@
+"""A dense tensor that is only ever seen a block at a time, in double precision."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tfjd.arrays import TINY, Array
+from tfjd.boundary import checks
+from tfjd.runtime.threads import map_parts
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kinds.sparse import Sparse
+from tfjd.tensor.kruskal import Factors, stack
+
+Runs = tuple[slice, ...]
+Term = Callable[[Array, Runs, Factors], Any]
+
+# Each pass sharpens every mode's basis at once.
+SKETCH_PASSES = 3
+BLOCK_ENTRIES = 2**17
+
+
+class Blocks(Tensor):
+    """Projections and products are sums over blocks, each with its own rows of the factors."""
+
+    is_costly = True
+
+    @abstractmethod
+    def _sum(self, term: Term, factors: Factors) -> Array:
+        """Make one pass over the blocks."""
+
+    def project(self, vectors: Sequence[Array], mode: int) -> Array:
+        return self.unstack(self.projections(stack(vectors)))[mode]
+
+    def projections(self, stacked: Array) -> Array:
+        return self._sum(_projections, self.unstack(stacked))
+
+    def multiply(self, bases: Factors) -> Array:
+        return self._sum(_multiply, bases)
+
+    def slice_energies(self, mode: int) -> Array:
+        return self.unstack(self._sum(_slice_energies, [np.zeros(d) for d in self.shape]))[mode]
+
+    def compress(
+        self, widths: list[int], tied: tuple[int, ...], rng: np.random.Generator
+    ) -> tuple[Factors, Array]:
+        """Multiply all modes but one by their bases, for every mode in the same pass."""
+        bases = [
+            np.linalg.qr(rng.standard_normal((d, w))).Q
+            for d, w in zip(self.shape, widths, strict=True)
+        ]
+        for _ in range(SKETCH_PASSES):
+            for mode, sketch in enumerate(self._sum(_sketches, bases)):
+                leading = np.linalg.svd(sketch, full_matrices=False).U[:, : widths[mode]]
+                bases[mode] = bases[tied[0]] if mode in tied[1:] else leading
+        return bases, self.multiply(bases)
+
+
+class Narrow(Blocks):
+    """An array of a narrower type than float64, which is never copied whole."""
+
+    def __init__(self, array: Array) -> None:
+        self.array, self.shape, self.precision = array, array.shape, checks.precision(array)
+        axis = int(np.argmax(np.abs(array.strides) * (np.array(array.shape) > 8)))
+        step = max(1, BLOCK_ENTRIES * array.shape[axis] // array.size)
+        self._runs = [
+            tuple(
+                slice(start, start + step) if n == axis else slice(None) for n in range(array.ndim)
+            )
+            for start in range(0, array.shape[axis], step)
+        ]
+        self.energy = float(self._sum(block_energy, []))
+
+    def is_unchanged(self) -> bool:
+        return float(self._sum(block_energy, [])) == self.energy
+
+    @property
+    def entries(self) -> Sparse:
+        return Dense(self.array.astype(np.float64), self.precision).entries
+
+    def _sum(self, term: Term, factors: Factors) -> Array:
+        def half(start: int) -> Any:
+            return sum(
+                (term(self.array[runs], runs, factors) for runs in self._runs[start::2]), TINY
+            )
+
+        first, second = map_parts(half, [0, 1])
+        return first + second
+
+
+def block_energy(block: Array, runs: Runs, _: Factors) -> float:
+    return _dense(block).energy
+
+
+def _dense(block: Array) -> Dense:
+    return Dense(np.ascontiguousarray(block, np.float64))
+
+
+def _placed(parts: Sequence[Array], runs: Runs, factors: Factors) -> Factors:
+    whole = [np.zeros((len(f), *part.shape[1:])) for f, part in zip(factors, parts, strict=True)]
+    for target, run, part in zip(whole, runs, parts, strict=True):
+        target[run] = part
+    return whole
+
+
+def _own(factors: Factors, runs: Runs) -> Factors:
+    return [factor[run] for factor, run in zip(factors, runs, strict=True)]
+
+
+def _projections(block: Array, runs: Runs, factors: Factors) -> Array:
+    dense = _dense(block)
+    return stack(
+        _placed(dense.unstack(dense.projections(stack(_own(factors, runs)))), runs, factors)
+    )
+
+
+def _multiply(block: Array, runs: Runs, bases: Factors) -> Array:
+    """The block's shortest side goes last, as its basis may make it longer."""
+    core, own = _dense(block).array, _own(bases, runs)
+    for mode in np.argsort(block.shape)[::-1]:
+        core = _times(core, own[mode], mode)
+    return core
+
+
+def _slice_energies(block: Array, runs: Runs, sides: Factors) -> Array:
+    return stack(_placed([*map(_dense(block).slice_energies, range(block.ndim))], runs, sides))
+
+
+def _sketches(block: Array, runs: Runs, bases: Factors) -> Array:
+    """Return one unfolded product for each mode, in an array of arrays, so that they add up."""
+    array, own, parts = _dense(block).array, _own(bases, runs), []
+    for mode, d in enumerate(block.shape):
+        core = array
+        for other in np.argsort(block.shape)[::-1]:
+            core = core if other == mode else _times(core, own[other], other)
+        parts.append(np.moveaxis(core, mode, 0).reshape(d, -1))
+    sketches = np.empty(len(parts), object)
+    for mode, sketch in enumerate(_placed(parts, runs, bases)):
+        sketches[mode] = sketch
+    return sketches
+
+
+def _times(array: Array, basis: Array, mode: int) -> Array:
+    return np.moveaxis(np.tensordot(array, basis, (mode, 0)), -1, mode)

@@ -1,0 +1,121 @@
+"""What speaks for and against each rank."""
+
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tfjd.arrays import TINY
+from tfjd.tensor.factorize import factorize
+from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kruskal import Factors, normalize, overlaps, stack
+from tfjd.tensor.plan import Plan
+from tfjd.tensor.polish.poisson import poisson
+from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.trust.diagnostics import core_consistency, diverging
+from tfjd.tensor.trust.residual import EXACT, excess_over_noise
+
+HIDDEN = 0.1
+# Enough for the parts of a tensor, whose fits are only compared.
+ON_PARTS = Limits(1e-4, 100)
+# The first mode holds the samples, if it has this many. Otherwise the longest is halved.
+LEAST_SAMPLES = 8
+
+
+class Evidence(NamedTuple):
+    rank: int
+    error: float
+    held_out_error: float
+    split_half: float
+    core_consistency: float
+    diverging: bool
+
+
+def is_whole(model: Polished, rank: int) -> bool:
+    """Say whether a fit has all its components, and none diverges."""
+    weights, units = normalize(model.factors)
+    return np.sum(weights > 1e-6 * weights.max()) == rank and not diverging(weights, units).size
+
+
+class Trials:
+    """Fits of one tensor at several ranks. Each has the same seed, whatever came before it."""
+
+    def __init__(self, tensor: Tensor, plan: Plan) -> None:
+        self.tensor, self._plan, self._seed = tensor, plan, int(plan.rng.integers(2**32))
+        self.fit = cache(self._fit)
+
+    def evidence(self, rank: int) -> Evidence:
+        scores = self.error, self.held_out_error, self.split_half, self.core_consistency
+        error, held_out, split_half, consistency = (score(rank) for score in scores)
+        return Evidence(rank, error, held_out, split_half, consistency, self.diverges(rank))
+
+    def error(self, rank: int) -> float:
+        return float(np.sqrt(max(self.fit(rank).loss, 0) / self.tensor.energy))
+
+    def core_consistency(self, rank: int) -> float:
+        return core_consistency(self.tensor, *normalize(self.fit(rank).factors))
+
+    def diverges(self, rank: int) -> bool:
+        return bool(diverging(*normalize(self.fit(rank).factors)).size)
+
+    def is_whole(self, rank: int) -> bool:
+        return is_whole(self.fit(rank), rank)
+
+    def misfit(self, rank: int) -> float:
+        """Return the squared error, or for counts the deviance."""
+        fit = self.fit(rank)
+        return fit.objective if self._plan.minimiser is poisson else fit.loss
+
+    def stands_out(self, rank: int) -> bool:
+        """Say whether a rank's last component gains more than one fitted to white noise would."""
+        loss = max(self.misfit(rank), 2 * EXACT * self.tensor.energy)
+        gain = (self.misfit(rank - 1) - loss) * self.tensor.observed_share
+        return excess_over_noise(self.tensor, loss, rank, self._plan.tied, gain) > 1
+
+    def held_out_error(self, rank: int) -> float:
+        """Refit without some entries, from the whole fit, and measure the error on those."""
+        if not self._hidden or not self._hidden[1].energy:
+            return np.nan
+        rest, held = self._hidden
+        factors = self._seeded().polish(rest, Polished(self.fit(rank).factors), ON_PARTS).factors
+        return float(np.sqrt(held.misfit(stack(factors))[0] / held.energy))
+
+    def split_half(self, rank: int) -> float:
+        from scipy.optimize import linear_sum_assignment
+
+        if not self._halves:
+            return np.nan
+        mode, halves = self._halves
+        first, second = (self._on_half(half, rank) for half in halves)
+        if first[0].shape[1] != second[0].shape[1]:
+            return 0.0
+        similarity = np.abs(overlaps(first, second, mode))
+        return float(similarity[linear_sum_assignment(similarity, maximize=True)].min())
+
+    def _fit(self, rank: int) -> Polished:
+        return factorize(self.tensor, rank, self._seeded()).model
+
+    def _seeded(self) -> Plan:
+        return replace(self._plan, rng=np.random.default_rng(self._seed))
+
+    def _on_half(self, half: Tensor, rank: int) -> Factors:
+        plan = replace(self._seeded(), limits=ON_PARTS, start=None)
+        return normalize(factorize(half, rank, plan).model.factors)[1]
+
+    @cached_property
+    def _hidden(self) -> tuple[Tensor, Tensor] | None:
+        return self.tensor.hiding(HIDDEN, self._seeded().rng)
+
+    @cached_property
+    def _halves(self) -> tuple[int, list[Tensor]] | None:
+        """Take every other slice, so that the halves are alike if the slices are in some order."""
+        shape, plan = self.tensor.shape, self._plan
+        modes = [mode for mode in plan.constraints.splittable if shape[mode] > 1]
+        if not modes or plan.start is not None:
+            return None
+        mode = modes[0] if shape[modes[0]] >= LEAST_SAMPLES else max(modes, key=shape.__getitem__)
+        is_odd = np.arange(shape[mode]) % 2 == 1
+        halves = [self.tensor.part(mode, kept) for kept in (is_odd, ~is_odd)]
+        found = [half for half in halves if half and half.energy > TINY]
+        return (mode, found) if len(found) == 2 else None
