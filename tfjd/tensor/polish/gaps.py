@@ -18,6 +18,8 @@ N_FOLDS = 5
 ON_FOLDS = Limits(1e-3, 30)
 # No heavier weight is tried once the error is this many times the least.
 WORSE = 1.2
+# Too light a weight can cost any amount and too heavy a one little, so near ties go to the heavier.
+AS_GOOD = 1.03
 # The guard is tried if, counted by their energy, the entries are fewer than the first of these for
 # each parameter; or than the second, and the model is `INFLATED` times as dense in the gaps.
 FEW, INFLATED = (1.0, 10.0), 1.5
@@ -47,9 +49,12 @@ def guarded(tensor: Tensor, model: Polished, plan: Plan) -> Polished:
         )
         if errors[-1] > WORSE * min(errors):
             break
-    for weight in WEIGHTS[1 : np.argmin(errors) + 1]:
+    if not np.argmin(errors):
+        return model
+    chosen = np.flatnonzero(np.array(errors) <= AS_GOOD * min(errors)).max()
+    for weight in WEIGHTS[1 : chosen + 1]:
         model = plan.polish(tensor.with_gap_weight(weight), model, ON_FOLDS)
-    return plan.polish(tensor.with_gap_weight(weight), model) if np.argmin(errors) else model
+    return plan.polish(tensor.with_gap_weight(weight), model)
 
 
 def _is_fragile(tensor: Masked, model: Polished) -> bool:
