@@ -54,11 +54,50 @@ def planted_matrices(
 
 
 def _factors(d: int, rank: int, condition: float | None, rng: np.random.Generator) -> Array:
-    gaussian = rng.standard_normal((d, rank))
+    draws = rng.standard_normal((d, rank))
     if condition is None:
-        return unit_columns(gaussian)
-    left, _, right = np.linalg.svd(gaussian, full_matrices=False)
+        return unit_columns(draws)
+    left, _, right = np.linalg.svd(draws, full_matrices=False)
     return unit_columns(left * np.geomspace(1, condition, rank) @ right)
+
+
+def gaussian(rng: np.random.Generator, shape: tuple[int, ...], is_complex: bool) -> Array:
+    """Draw numbers of unit variance."""
+    if is_complex:
+        return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+    return rng.standard_normal(shape)
+
+
+def complex_matrices(
+    n_matrices: int,
+    d: int,
+    rank: int,
+    kind: str,
+    *,
+    orthogonal: bool = False,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> PlantedMatrices:
+    """Draw a "hermitian", "symmetric" or "asymmetric" set, with `noise` in each entry."""
+    rng = np.random.default_rng(seed)
+    sides = [gaussian(rng, (d, rank), True) for _ in range(2)]
+    left, right = (np.linalg.qr(side).Q if orthogonal else unit_columns(side) for side in sides)
+    weights = gaussian(rng, (n_matrices, rank), kind != "hermitian")
+    errors = noise * gaussian(rng, (n_matrices, d, d), True)
+    if kind != "asymmetric":
+        right, mirrored = (x.conj() if kind == "hermitian" else x for x in (left, errors))
+        errors = (errors + mirrored.transpose(0, 2, 1)) / np.sqrt(2)
+    return PlantedMatrices(left * weights[:, None] @ right.T + errors, left, right, weights, errors)
+
+
+def sample_covariances(
+    n_matrices: int, d: int, n_samples: int, *, is_complex: bool = False, seed: int = 0
+) -> tuple[Array, Array]:
+    """Return covariances of Gaussian sources whose variances change, and the sources' mixing."""
+    rng = np.random.default_rng(seed)
+    mixing, sizes = gaussian(rng, (d, d), is_complex), rng.lognormal(0, 0.7, (n_matrices, d, 1))
+    channels = mixing @ (sizes * gaussian(rng, (n_matrices, d, n_samples), is_complex))
+    return channels @ channels.conj().transpose(0, 2, 1) / n_samples, mixing
 
 
 class PlantedTensor(NamedTuple):
@@ -74,6 +113,7 @@ def planted_tensor(
     symmetric: bool | tuple[int, ...] = False,
     collinearity: float | None = None,
     nonnegative: bool = False,
+    is_complex: bool = False,
     noise: float = 0.0,
     seed: int = 0,
 ) -> PlantedTensor:
@@ -83,7 +123,7 @@ def planted_tensor(
     orthonormal), or are `nonnegative` with about half their entries zero.
     """
     rng = np.random.default_rng(seed)
-    factors = [rng.standard_normal((d, rank)) for d in shape]
+    factors = [gaussian(rng, (d, rank), is_complex) for d in shape]
     if collinearity is not None:
         root = np.linalg.cholesky(collinearity + (1 - collinearity) * np.eye(rank))
         factors = [np.linalg.qr(factor).Q @ root.T for factor in factors]
@@ -94,7 +134,7 @@ def planted_tensor(
     weights = np.sort(rng.uniform(1, 2, rank))[::-1]
     tensor = to_dense([factors[0] * weights, *factors[1:]])
     if noise:
-        draw, errors = rng.standard_normal(shape), np.zeros(shape)
+        draw, errors = gaussian(rng, shape, is_complex), np.zeros_like(tensor)
         for order in permutations(tied):
             errors += np.moveaxis(draw, tied, order)
         tensor += noise * np.linalg.norm(tensor) / np.linalg.norm(errors) * errors

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Of floats. Naming no dtype lets single and double precision share a list, as they do in the code.
+# Of real or complex floats. Naming no dtype lets them share a list, as they do in the code.
 Array = NDArray[Any]
 Indices = NDArray[np.integer]
 Flags = NDArray[np.bool_]

@@ -175,7 +175,7 @@ def with_entry(value):
         (with_entry(np.nan), {}, r"NaN, first at index \(3, 1, 2\)"),
         (with_entry(np.inf), {}, "infinite"),
         (with_entry(9.0), {}, "matrix 3 is not symmetric"),
-        (NOISY + 0j, {}, "complex"),
+        (NOISY * 1j, {"method": "likelihood"}, "no meaning for complex"),
         (NOISY[0], {}, r"shape \(n_matrices, d, d\)"),
         (NOISY[:, :4], {}, "joint_diagonalize_asymmetric"),
         (NOISY[:0], {}, "empty"),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,14 @@ from tfjd.boundary import labels
 
 def real_array(value: Any, name: str) -> NDArray[Any]:
     """Return `value` as an array of real numbers, without copying or converting one that is."""
+    array = number_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported here.")
+    return array
+
+
+def number_array(value: Any, name: str) -> NDArray[Any]:
+    """As `real_array`, but the numbers may be complex."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them or leave them out.")
     value = list(value) if isinstance(value, Iterator) else value
@@ -27,23 +35,31 @@ def real_array(value: Any, name: str) -> NDArray[Any]:
             array = value.to_numpy(float, na_value=np.nan)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; all its parts must have the same shape.") from error
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported.")
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be a dense array of numbers, but has dtype {array.dtype}.")
     if array.size == 0:
         raise ValueError(f"{name} is empty: its shape is {array.shape}.")
     return array
 
 
+def double(array: NDArray[Any]) -> Array:
+    """Return a contiguous array of double precision in the same field, copying only if need be."""
+    return np.ascontiguousarray(array, np.complex128 if array.dtype.kind == "c" else np.float64)
+
+
+def refuse_for_complex(option: str, reason: str) -> NoReturn:
+    raise ValueError(f"{option} has no meaning for complex input, {reason}.")
+
+
 def precision(array: NDArray[Any]) -> float:
     """Return the relative rounding error that the entries of `array` carry."""
-    return max(EPSILON, float(np.finfo(array.dtype).eps)) if array.dtype.kind == "f" else EPSILON
+    return max(EPSILON, float(np.finfo(array.dtype).eps)) if array.dtype.kind in "fc" else EPSILON
 
 
 def largest_magnitude(array: Array, name: str) -> float:
     """Return the largest absolute entry, refusing NaN and infinity."""
-    largest = max(float(array.max()), -float(array.min()))
+    values = np.abs(array) if array.dtype.kind == "c" else array
+    largest = max(float(values.max()), -float(values.min()))
     if not np.isfinite(largest):
         index = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
         kind = "NaN" if np.isnan(array[index]) else "an infinite value"
@@ -51,9 +67,12 @@ def largest_magnitude(array: Array, name: str) -> float:
     return largest
 
 
-def finite_array(value: ArrayLike, name: str, axes: tuple[str, ...]) -> Array:
-    """Return `value` as a finite float64 array with one dimension for each name in `axes`."""
-    array = real_array(value, name).astype(np.float64, copy=False)
+def finite_array(
+    value: ArrayLike, name: str, axes: tuple[str, ...], allow_complex: bool = False
+) -> Array:
+    """Return `value` as finite doubles, with one dimension for each name in `axes`."""
+    array = (number_array if allow_complex else real_array)(value, name)
+    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
     check_axes(array, name, axes)
     largest_magnitude(array, name)
     return array

@@ -14,7 +14,8 @@ from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack, checked_stack
 from tfjd.diagonalization.trust.identifiability import warn_confusable, warn_spare
 from tfjd.diagonalization.trust.rank import numerical_rank, rank_above_noise
-from tfjd.diagonalization.trust.sensitivity import correlations
+from tfjd.diagonalization.units import in_common_units
+from tfjd.linalg.columns import unit_columns
 from tfjd.runtime.isolation import isolated
 from tfjd.runtime.progress import Progress
 
@@ -27,7 +28,7 @@ def joint_diagonalize(
     rank: Rank = None,
     *,
     orthogonal: bool = False,
-    method: Literal["auto", "jacobi", "qrj1d", "gauss_newton"] = "auto",
+    method: Literal["auto", "jacobi", "qrj1d", "gauss_newton", "likelihood"] = "auto",
     init: Literal["auto", "identity"] | ArrayLike = "auto",
     subspace: bool = True,
     sample_weight: ArrayLike | None = None,
@@ -40,20 +41,22 @@ def joint_diagonalize(
     Parameters
     ----------
     matrices : array of shape (n_matrices, d, d)
-        Real and symmetric. They need not be definite or of full rank.
+        Symmetric, real or complex; or Hermitian, for which the model ends in `factors.conj().T`.
+        They need not be definite or of full rank.
     rank : int, "auto" or None
         The number of components. None takes the numerical rank, and "auto" counts the components
         that stand above the noise.
     orthogonal : bool
         Whether the factors are orthonormal.
-    method : "auto", "jacobi", "qrj1d" or "gauss_newton"
-        "jacobi" implies `orthogonal=True`; the other two are for non-orthogonal factors. "auto"
-        takes "gauss_newton" for those, or "qrj1d" with `subspace=False`.
+    method : "auto", "jacobi", "qrj1d", "gauss_newton" or "likelihood"
+        "jacobi" implies `orthogonal=True`; the others are for non-orthogonal factors. "auto" takes
+        "gauss_newton" for those, or "qrj1d" with `subspace=False`. "likelihood" is Pham's
+        criterion, for positive definite matrices such as covariances.
     init : "auto", "identity" or array of shape (rank, d)
         The diagonalizer to start from. "auto" diagonalizes one or two combinations of the matrices.
     subspace : bool
         Below full rank, solve within the matrices' leading subspace. False runs the paper's sorted
-        sweeps on the full d×d matrices, which is slower. "gauss_newton" always takes the subspace.
+        sweeps on the full d×d matrices, which is slower. "gauss_newton" and "likelihood" have none.
     sample_weight : array of shape (n_matrices,), optional
         Each matrix's weight in the loss. A weight of 2 is the same as listing the matrix twice.
     tol : float
@@ -71,16 +74,17 @@ def joint_diagonalize(
     IdentifiabilityWarning
         If two components cannot be told apart, or `rank` exceeds the numerical rank.
     """
-    checks.check_choice(method, "method", ("auto", "jacobi", "qrj1d", "gauss_newton"))
+    checks.check_choice(method, "method", ("auto", "jacobi", "qrj1d", "gauss_newton", "likelihood"))
     orthogonal = checks.switch(orthogonal, "orthogonal")
-    if orthogonal and method in ("qrj1d", "gauss_newton"):
+    if orthogonal and method not in ("auto", "jacobi"):
         raise ValueError(f'method={method!r} finds non-orthogonal factors; use method="jacobi".')
     orthogonal = orthogonal or method == "jacobi"
-    # Gauss-Newton has no sorted sweeps to run on the full matrices.
-    subspace = checks.flag(subspace, "subspace") or method == "gauss_newton"
+    subspace = checks.flag(subspace, "subspace") or method in ("gauss_newton", "likelihood")
     settings = _settings(random_state, orthogonal, method, subspace, tol, max_iter)
     stack = checked_stack(matrices, sample_weight, symmetric=True)
-    start = _checked_init(init if isinstance(init, str) else [init], stack.shape[1:2])
+    if method == "likelihood" and stack.is_complex and not stack.hermitian:
+        checks.refuse_for_complex('method="likelihood"', "unless the matrices are Hermitian")
+    start = _checked_init(init if isinstance(init, str) else [init], stack)
     fit, progress = _fit(stack, rank, settings, start)
     return Diagonalization(
         fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
@@ -123,7 +127,7 @@ def joint_diagonalize_asymmetric(
     stack = checked_stack(matrices, sample_weight, symmetric=False)
     if not isinstance(init, str) and not (isinstance(init, tuple | list) and len(init) == 2):
         raise TypeError('init must be "auto", "identity" or a pair of diagonalizers (left, right).')
-    start = _checked_init(init if isinstance(init, str) else list(init), stack.shape[1:])
+    start = _checked_init(init if isinstance(init, str) else list(init), stack)
     fit, progress = _fit(stack, rank, settings, start)
     return AsymmetricDiagonalization(
         fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
@@ -143,11 +147,18 @@ def _fit(
             cause = "init has rows for"
         raise ValueError(f"rank is {requested}, but {cause} at most {largest} components.")
 
-    supported = numerical_rank(stack, requested or largest, settings.rng)
-    if rank is not None and requested is None:
-        supported = rank_above_noise(stack, supported, settings)
+    def count(stack: Stack) -> int:
+        found = numerical_rank(stack, requested or largest, settings.rng)
+        return found if rank is None or requested else rank_above_noise(stack, found, settings)
+
+    units = None
+    if stack.is_uneven and not settings.orthogonal:
+        stack, units = in_common_units(stack, None if rank is None else count, settings)
+    if units and not isinstance(init, str):
+        init = [rows * unit for rows, unit in zip(init, units, strict=True)]
+    supported = count(stack)
     factors, progress = solve(stack, supported, settings, init)
-    fit = Fit(stack, factors, requested or supported, settings)
+    fit = Fit(stack, factors, requested or supported, settings, units)
 
     if requested is not None and supported < requested:
         warn_spare(requested, supported, "matrices have")
@@ -156,7 +167,7 @@ def _fit(
             "Joint diagonalization", settings.max_iter, progress.change, settings.tol
         )
     if (pairs := fit.confusable()).any():
-        warn_confusable(pairs, correlations(fit.weights * stack.multipliers[:, None]))
+        warn_confusable(pairs, fit.correlations())
     return fit, progress
 
 
@@ -173,17 +184,18 @@ def _settings(
     )
 
 
-def _checked_init(init: list[ArrayLike] | str, sides: tuple[int, ...]) -> list[Array] | str:
+def _checked_init(init: list[ArrayLike] | str, stack: Stack) -> list[Array] | str:
     if isinstance(init, str):
         checks.check_choice(init, "init", ("auto", "identity"))
         return init
-    starts = [checks.finite_array(rows, "init", ("rank", "d")) for rows in init]
-    for rows, d in zip(starts, sides, strict=True):
+    starts = [checks.finite_array(rows, "init", ("rank", "d"), stack.is_complex) for rows in init]
+    starts = [rows / (np.abs(rows).max() or 1) for rows in starts]
+    for rows, d in zip(starts, stack.shape[1:], strict=False):
         if rows.shape != (len(starts[0]), d):
             raise ValueError(
                 f"init must be a diagonalizer, with one row a component and {d} columns, "
                 f"but has shape {rows.shape}."
             )
-        if np.linalg.matrix_rank(rows) < len(rows):
+        if np.linalg.matrix_rank(unit_columns(unit_columns(rows.T).T)) < len(rows):
             raise ValueError("The rows of init must be linearly independent.")
-    return [rows / np.abs(rows).max() for rows in starts]
+    return starts

@@ -1,18 +1,18 @@
 """The fitted models that the two entry points return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from tfjd.arrays import Array, Flags
+from tfjd.arrays import TINY, Array, Flags
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.stack import Stack, multiply_each
 from tfjd.diagonalization.trust.identifiability import TIED, confusable_pairs, separations
-from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR, Sensitivity
-from tfjd.linalg.columns import canonical_signs, extend_columns
+from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR, Sensitivity, correlations
+from tfjd.linalg.columns import canonical_signs, extend_columns, squares
 from tfjd.storage.archive import write_archive
 
 
@@ -23,50 +23,74 @@ class Fit:
     Nothing here refers to the user's matrices, which may change after the fit.
     """
 
-    def __init__(self, stack: Stack, factors: list[Array], rank: int, settings: Settings) -> None:
-        self.orthogonal, self.by_subspace = settings.orthogonal, settings.subspace
-        self.multipliers = stack.multipliers
-        self.supported = factors[0].shape[1]
-        factors = [extend_columns(side, rank) for side in factors]
-        factors = [side * canonical_signs(side) for side in factors]
+    def __init__(
+        self,
+        stack: Stack,
+        factors: list[Array],
+        rank: int,
+        settings: Settings,
+        units: list[Array] | None = None,
+    ) -> None:
+        """`units` are the user's, in terms of the stack's. The estimates keep to the stack's."""
+        self.settings, self.hermitian, self.units = settings, stack.hermitian, units
+        self.multipliers, self.supported = stack.multipliers, factors[0].shape[1]
+        factors = [extend_columns(side.astype(stack.matrices.dtype), rank) for side in factors]
+        shown = [u[:, None] * f for u, f in zip(units, factors, strict=True)] if units else factors
+        signs = [canonical_signs(side) for side in shown]
+        factors = [side * sign for side, sign in zip(factors, signs, strict=True)]
         # The columns of the transposed diagonalizers.
-        inverses = factors if self.orthogonal else [_left_inverse(side).T for side in factors]
+        inverses = [f.conj() if settings.orthogonal else _left_inverse(f).T for f in factors]
         # M_l Bᵀ: all that the loss and the error estimates need, and no larger than the input.
         self._images = [
-            multiply_each(view.matrices, columns)
+            multiply_each(view.matrices, stack.partner(columns))
             for view, columns in zip(stack.views, inverses[::-1], strict=True)
         ]
         weights = np.einsum("lij,ij->lj", self._images[0], np.ascontiguousarray(inverses[0]))
+        weights = weights.real if stack.hermitian else weights
         weights[:, self.supported :] = 0
-        scaled = weights * self.multipliers[:, None]
-        order = (-np.einsum("lj,lj->j", scaled, scaled)).argsort(kind="stable")
+        # These stay apart from the result's arrays, so editing those cannot change an estimate.
+        self._unsorted, own_weights = (factors, inverses[0]), weights
+        self._lengths = [np.ones(rank)]
+        if units:
+            self._lengths = [np.linalg.norm(side, axis=0) for side in shown]
+            weights = weights * self._lengths[0] * self._lengths[-1]
+            scales = [u[:, None] / size for u, size in zip(units, self._lengths, strict=True)]
+            factors = [side * scale for side, scale in zip(factors, scales, strict=True)]
+            inverses = [side / scale for side, scale in zip(inverses, scales, strict=True)]
+        order = (-squares(weights * self.multipliers[:, None]).sum(axis=0)).argsort(kind="stable")
         self.weights = weights.take(order, 1)
         self.factors = [side.take(order, 1) for side in factors]
         self.diagonalizers = [columns.T.take(order, 0) for columns in inverses]
 
-        # These stay apart from the result's arrays, so editing those cannot change an estimate.
-        self._kept, self._unsorted = order[: self.supported], (factors, inverses[0])
-        self._weights = scaled.take(self._kept, 1)
-        self._separations = separations(self._weights, self.orthogonal, len(factors) == 1)
+        self._kept = order[: self.supported]
+        own_weights, self._judged = own_weights.take(self._kept, 1), self.multipliers
+        self._shares = stack.shares if settings.method == "likelihood" else None
+        if self._shares is not None:  # To the likelihood a matrix's size means nothing.
+            sizes = np.exp(np.log(np.abs(own_weights) + TINY).mean(axis=1))
+            self._judged = np.sqrt(self._shares) / sizes
+        self._weights = own_weights * self._judged[:, None]
+        self._separations = separations(self._weights, settings.orthogonal, len(factors) == 1)
 
-    def _scaled_images(self, side: int) -> Array:
-        return self._images[side][:, :, self._kept] * self.multipliers[:, None, None]
+    def _entry_energies(self, multipliers: Array) -> Array:
+        """Σ_l |C_l[i, j]|², for C_l = B M_l Bᵀ."""
+        transformed = self._unsorted[1].T[self._kept] @ self._images[0]
+        transformed *= multipliers[:, None, None]
+        return np.einsum("lij,lij->ij", transformed.conj(), transformed).real[:, self._kept]
 
     @cached_property
-    def _entry_energies(self) -> Array:
-        """Σ_l C_l[i, j]², for C_l = B M_l Bᵀ."""
-        transformed = self._unsorted[1].T[self._kept] @ self._images[0]
-        transformed *= self.multipliers[:, None, None]
-        return np.einsum("lij,lij->ij", transformed, transformed)[:, self._kept]
-
-    @property
     def loss(self) -> float:
-        energies = self._entry_energies
+        scales = np.outer(self._lengths[0][self._kept], self._lengths[-1][self._kept])
+        energies = self._entry_energies(self.multipliers) * scales**2
         total = energies.sum()
         return float((energies - np.diag(np.diagonal(energies))).sum() / total) if total else 1.0
 
+    def correlations(self) -> Array:
+        return correlations(self._weights)
+
     def confusable(self) -> Flags:
-        return confusable_pairs(self._weights, self._separations, lambda: self._entry_energies)
+        return confusable_pairs(
+            self._weights, self._separations, lambda: self._entry_energies(self._judged)
+        )
 
     @cached_property
     def errors(self) -> Array:
@@ -75,11 +99,11 @@ class Fit:
         fitted = errors[:, : self.supported]
         # Unknowns in each pair of entries: an angle, or two mixing coefficients.
         if np.count_nonzero(self.multipliers) <= (
-            1 if self.orthogonal or self.supported == 1 else 2
+            1 if self.settings.orthogonal or self.supported == 1 else 2
         ):
             fitted[:] = np.nan
         elif self._weights.any():
-            fitted[:] = self._residual_model().estimated_errors(self.by_subspace)
+            fitted[:] = self._residual_model().estimated_errors(self.settings.subspace)
         fitted[:, (self._separations < TIED).any(axis=0) | ~self._weights.any(axis=0)] = (
             LARGEST_ERROR
         )
@@ -88,12 +112,16 @@ class Fit:
     def _residual_model(self) -> Sensitivity:
         sides = [side[:, self._kept] for side in self._unsorted[0]]
         residuals = [
-            self._scaled_images(side) - factors * self._weights[:, None, :]
-            for side, factors in enumerate(sides)
+            images[:, :, self._kept] * self._judged[:, None, None] - side * self._weights[:, None]
+            for images, side in zip(self._images, sides, strict=True)
         ]
+        orthogonal = self.settings.orthogonal
         if len(residuals) == 1:
-            return Sensitivity(sides[0], self._weights, residuals[0], self.orthogonal)
-        return Sensitivity.of_two_sides(sides, self._weights, residuals, self.orthogonal)
+            model = Sensitivity(sides[0], self._weights, residuals[0], orthogonal)
+        else:
+            model = Sensitivity.of_two_sides(sides, self._weights, residuals, orthogonal)
+        units = np.concatenate(self.units)[:, None] if self.units else 1.0
+        return replace(model, hermitian=self.hermitian, shares=self._shares, units=units)
 
 
 def _left_inverse(factors: Array) -> Array:
@@ -149,9 +177,10 @@ class Diagonalization(_Result):
     factors : array of shape (d, k)
         Unit columns, by falling norm of their weights, each with its largest entry positive.
     weights : array of shape (n_matrices, k)
-        The diagonals of `B @ M @ B.T`.
+        The diagonals of `B @ M @ B.T`. For Hermitian matrices read `.conj().T` for every `.T`;
+        their weights are real.
     diagonalizer : array of shape (k, d)
-        B, the pseudo-inverse of `factors`.
+        B, the pseudo-inverse of `factors`, taken in even units if the channels have uneven ones.
     loss : float
         The share of the sum of squares of all `B @ M @ B.T` that lies off the diagonal.
     n_iter : int

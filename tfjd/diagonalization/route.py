@@ -8,15 +8,20 @@ import scipy.linalg
 
 from tfjd.arrays import Array, Indices
 from tfjd.diagonalization import starts
+from tfjd.diagonalization.definite import checked_definite
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.solvers.dilation import dilate_factors, dilate_matrices, pair_components
 from tfjd.diagonalization.solvers.gauss_newton import gauss_newton
 from tfjd.diagonalization.solvers.jacobi import jacobi
+from tfjd.diagonalization.solvers.likelihood import likelihood
 from tfjd.diagonalization.solvers.qrj1d import leading_factors, qrj1d
 from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.subspace import leading_subspace
 from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_columns
 from tfjd.runtime.progress import Progress
+
+# The tolerance and the number of the least-squares steps that save the likelihood several.
+LEAST_SQUARES_FIRST = (1e-2, 2)
 
 
 def solve(
@@ -36,18 +41,18 @@ def _solve_symmetric(
 ) -> tuple[Array, Progress]:
     d = stack.shape[1]
     if rank == d or (not settings.subspace and isinstance(init, str) and init == "identity"):
-        return _solve_square(stack.scaled(), rank, settings, init)
+        return _solve_square(stack, stack.about_scaled(), rank, settings, init)
 
-    basis = leading_subspace(stack, rank, settings.rng)
-    cores = basis.T @ stack.times(basis)
+    basis = stack.partner(leading_subspace(stack, rank, settings.rng))
+    cores = stack.cores(basis, stack.partner(basis))
     if not isinstance(init, str):
         init = init[_independent_rows(init @ basis)] @ basis
     if settings.subspace:
-        factors, progress = _solve_square(cores, rank, settings, init)
+        factors, progress = _solve_square(stack, cores, rank, settings, init)
         return basis @ factors, progress
-    leading_rows = _start(cores, settings, init) @ basis.T
-    start = np.vstack([leading_rows, extend_columns(basis, d)[:, rank:].T])
-    return _solve_square(stack.scaled(), rank, settings, start)
+    leading_rows = _start(cores, settings, init, stack.hermitian) @ basis.conj().T
+    start = np.vstack([leading_rows, extend_columns(basis, d)[:, rank:].conj().T])
+    return _solve_square(stack, stack.scaled(), rank, settings, start)
 
 
 def _solve_asymmetric(
@@ -57,10 +62,10 @@ def _solve_asymmetric(
         np.eye(rank) if view.shape[2] == rank else leading_subspace(view, rank, settings.rng)
         for view in stack.views[::-1]
     ]
-    cores = bases[0].T @ stack.times(bases[1])
+    cores = stack.cores(*bases)
     start = _two_sided_start(cores, bases, settings, init)
     if not settings.subspace:
-        rows = [side @ basis.T for side, basis in zip(start, bases, strict=True)]
+        rows = [side @ basis.conj().T for side, basis in zip(start, bases, strict=True)]
         return _solve_by_dilation(stack.scaled(), rows, settings)
     if settings.method == "dilation" or settings.orthogonal:
         factors, progress = _solve_by_dilation(cores, list(start), settings)
@@ -82,13 +87,16 @@ def _solve_by_dilation(
 
 
 def _solve_square(
-    matrices: Array, rank: int, settings: Settings, init: Array | str
+    stack: Stack, matrices: Array, rank: int, settings: Settings, init: Array | str
 ) -> tuple[Array, Progress]:
-    start = _start(matrices, settings, init)
-    limits = settings.tol, settings.max_iter
+    """`matrices` are the stack's, scaled and perhaps compressed."""
+    if settings.method == "likelihood":
+        return _solve_definite(stack, matrices, settings, init)
+    start = _start(matrices, settings, init, stack.hermitian)
+    limits = settings.tol, settings.max_iter, stack.hermitian
     if settings.orthogonal:
         diagonalizer, progress = jacobi(matrices, start, rank, *limits)
-        return diagonalizer[:rank].T, progress
+        return diagonalizer[:rank].conj().T, progress
     if settings.method == "qrj1d" or not settings.subspace:
         diagonalizer, progress = qrj1d(matrices, start, rank, *limits)
     else:
@@ -96,14 +104,27 @@ def _solve_square(
     return leading_factors(diagonalizer, rank), progress
 
 
-def _start(matrices: Array, settings: Settings, init: Array | str) -> Array:
+def _solve_definite(
+    stack: Stack, matrices: Array, settings: Settings, init: Array | str
+) -> tuple[Array, Progress]:
+    matrices, shares = checked_definite(matrices, stack.shares, stack.precision)
+    if isinstance(init, str) and init == "auto":
+        start = starts.whitened_start(matrices, shares, settings.rng)
+        (start,), _ = gauss_newton(matrices, start[None], *LEAST_SQUARES_FIRST, stack.hermitian)
+    else:
+        start = _start(matrices, settings, init, stack.hermitian).astype(matrices.dtype)
+    diagonalizer, progress = likelihood(matrices, shares, start, settings.tol, settings.max_iter)
+    return leading_factors(diagonalizer, len(start)), progress
+
+
+def _start(matrices: Array, settings: Settings, init: Array | str, hermitian: bool) -> Array:
     if not isinstance(init, str):
         return _usable_start(init, settings)
     if init == "identity":
         return np.eye(matrices.shape[1])
     if settings.orthogonal:
-        return starts.eigenvector_start(matrices, settings.rng)
-    return starts.pencil_start(matrices, settings.rng)
+        return starts.eigenvector_start(matrices, settings.rng, hermitian)
+    return starts.pencil_start(matrices, settings.rng, hermitian)
 
 
 def _two_sided_start(

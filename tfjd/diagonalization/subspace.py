@@ -1,4 +1,4 @@
-"""The leading subspace common to a set of matrices, with no d×d eigenproblem."""
+"""The leading subspace common to a set of matrices, by randomized block iteration."""
 
 import numpy as np
 
@@ -16,11 +16,11 @@ MAX_PASSES = 12
 
 
 def leading_subspace(stack: Stack, rank: int, rng: np.random.Generator) -> Array:
-    """Return the `rank` leading eigenvectors of Σ M_lᵀ M_l, by randomized block iteration."""
+    """Return a basis of the rows' leading space: the eigenvectors of Σ M_lᵀ conj(M_l)."""
     d = stack.shape[2]
     width = rank + OVERSAMPLING
     if 3 * width >= d:  # One pass over the whole space costs no more than a few over a block.
-        return _rank_directions(stack, np.eye(d))[0][:, :rank]
+        return _rank_directions(stack, np.eye(d))[0][:, :rank].conj()
     block = np.linalg.qr(rng.standard_normal((d, width))).Q
     previous = np.zeros(rank)
     for _ in range(MAX_PASSES):
@@ -30,16 +30,16 @@ def leading_subspace(stack: Stack, rank: int, rng: np.random.Generator) -> Array
         if gain <= SETTLED * energies[-1] + d * EPSILON * energies[0]:
             break
         previous = energies[:rank]
-    return block[:, :rank]
+    return block[:, :rank].conj()
 
 
 def _gram_times(stack: Stack, block: Array) -> Array:
-    """Return Σ M_lᵀ M_l @ block."""
-    images = stack.times(block) * stack.multipliers[:, None, None]
+    """Return Σ M_lᴴ M_l @ block."""
+    images = stack.times(block).conj() * stack.multipliers[:, None, None]
     parts = split(len(images), 2.0 * stack.matrices.size * block.shape[1])
     return sum_parts(
         lambda part: (images[part].transpose(0, 2, 1) @ stack.matrices[part]).sum(axis=0), parts
-    ).T
+    ).T.conj()
 
 
 def _rank_directions(stack: Stack, block: Array) -> tuple[Array, Array]:
@@ -50,4 +50,4 @@ def _rank_directions(stack: Stack, block: Array) -> tuple[Array, Array]:
     triangles = map_parts(lambda part: np.linalg.qr(images[part], mode="r"), parts)
     stacked = np.vstack([*triangles, np.zeros((block.shape[1],) * 2)])
     _, singular_values, rotation = np.linalg.svd(stacked, full_matrices=False)
-    return block @ rotation.T, singular_values**2
+    return block @ rotation.conj().T, singular_values**2

@@ -13,11 +13,28 @@ def unit_columns(matrix: Array) -> Array:
     return matrix / np.maximum(np.linalg.norm(matrix, axis=0), TINY)
 
 
+def squares(array: Array) -> Array:
+    """Return each entry's squared magnitude."""
+    return array.real**2 + array.imag**2 if array.dtype.kind == "c" else array * array
+
+
+def column_products(first: Array, second: Array) -> Array:
+    """Return the inner product of each column of `first`, conjugated, with that of `second`."""
+    return np.einsum("ij,ij->j", first.conj(), second)
+
+
+def phases(values: Array) -> Array:
+    """Return each value over its magnitude: ±1 if it is real, and 1 for zero."""
+    if values.dtype.kind == "c":
+        return np.exp(1j * np.angle(values))
+    return np.where(values < 0, -1.0, 1.0)
+
+
 def canonical_signs(matrix: Array) -> Array:
-    """Return the ±1 for each column that makes its largest entry positive."""
+    """Return the ±1, or complex phase, for each column that makes its largest entry positive."""
     size = np.abs(matrix)
     first_largest = (size >= (1 - SIGN_TIE) * size.max(axis=0)).argmax(axis=0)
-    return np.where(matrix[first_largest, np.arange(matrix.shape[1])] < 0, -1.0, 1.0)
+    return phases(matrix[first_largest, np.arange(matrix.shape[1])]).conj()
 
 
 def nearest_orthonormal(matrix: Array) -> Array:
@@ -44,7 +61,7 @@ def match_columns(reference: Array, estimate: Array) -> tuple[Indices, Array]:
     from scipy.optimize import linear_sum_assignment
 
     reference, estimate = unit_columns(reference), unit_columns(estimate)
-    cosines = reference.T @ estimate
+    cosines = reference.conj().T @ estimate
     rows, partners = linear_sum_assignment(np.abs(cosines), maximize=True)
-    aligned = estimate[:, partners] * np.where(cosines[rows, partners] < 0, -1.0, 1.0)
+    aligned = estimate[:, partners] * phases(cosines[rows, partners]).conj()
     return partners, np.linalg.norm(aligned - reference[:, rows], axis=0)

@@ -14,7 +14,12 @@ def multiply(out: Array, keep: float, scale: float, left: Array, right: Array) -
     out[:] = scale * left @ right + (keep * out if keep else 0)
 
 
-def combine(out: Array, keep: float, scale: float, term: Array) -> None:
+def adjoint_times(out: Array, left: Array, right: Array) -> None:
+    """Set `out` to the conjugate transpose of `left`, times `right`. All have contiguous rows."""
+    out[:] = left.conj().T @ right
+
+
+def combine(out: Array, keep: float, scale: complex, term: Array) -> None:
     """Set `out` to `keep * out + scale * term`."""
     out[:] = keep * out + scale * term
 
@@ -24,5 +29,5 @@ def rescale(out: Array, scale: float) -> None:
 
 
 def inner(first: Array, second: Array) -> float:
-    """Return the sum of the products of two double-precision arrays' entries."""
-    return float(np.vdot(first, second))
+    """Return the real part of two double-precision arrays' inner product."""
+    return float(np.vdot(first, second).real)

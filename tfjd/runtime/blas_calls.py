@@ -10,11 +10,11 @@ from numba.extending import get_cython_function_address, lower_builtin, type_cal
 
 from tfjd.runtime import blas
 
-PREFIXES = {types.float32: "s", types.float64: "d"}
+PREFIXES = {types.float32: "s", types.float64: "d", types.complex128: "z"}
 INTEGER, CHARACTER = ir.IntType(32), ir.IntType(8)
 
 # Cached kernels find the routines by these names, whatever their addresses in this process.
-for _name in ("sgemm", "dgemm", "sscal", "dscal", "saxpy", "daxpy", "ddot"):
+for _name in ("ddot", *(p + name for p in "sdz" for name in ("gemm", "scal", "axpy"))):
     binding.add_symbol(
         f"tfjd_{_name}", get_cython_function_address("scipy.linalg.cython_blas", _name)
     )
@@ -25,6 +25,7 @@ class Call:
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self.builder, self.dtype = builder, signature.args[0].dtype
+        self.zero, self.one = (context.get_constant(self.dtype, value) for value in (0, 1))
         self.arguments = [
             context.make_array(kind)(context, builder, value)
             if isinstance(kind, types.Array)
@@ -40,8 +41,9 @@ class Call:
             else cgutils.alloca_once_value(self.builder, value)
             for value in arguments
         ]
+        pointers = [self.builder.bitcast(value, cgutils.voidptr_t) for value in pointers]
         kind = ir.FunctionType(returns or ir.VoidType(), [value.type for value in pointers])
-        name = f"tfjd_{PREFIXES[self.dtype]}{routine}"
+        name = f"tfjd_{'d' if returns else PREFIXES[self.dtype]}{routine}"
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.builder.call(function, pointers)
 
@@ -76,6 +78,14 @@ def _multiply(call: Call) -> None:
     call.run("gemm", right_form, left_form, *sides, scale, *factors, keep, out.data, out_step)
 
 
+def _adjoint_times(call: Call) -> None:
+    out, left, right = call.arguments
+    (n_inner, n_rows), n_columns = call.sides(left), call.sides(right)[1]
+    forms, sides = (CHARACTER(ord("n")), CHARACTER(ord("c"))), (n_columns, n_rows, n_inner)
+    factors = right.data, n_columns, left.data, n_rows
+    call.run("gemm", *forms, *sides, call.one, *factors, call.zero, out.data, n_columns)
+
+
 def _rescale(call: Call) -> None:
     out, scale, *_ = call.arguments
     call.run("scal", call.integer(out.nitems), scale, out.data, INTEGER(1))
@@ -91,6 +101,8 @@ def _combine(call: Call) -> None:
 def _inner(call: Call) -> Any:
     first, second = call.arguments
     size, step = call.integer(first.nitems), INTEGER(1)
+    if call.dtype == types.complex128:  # As twice as many real numbers.
+        size = call.builder.add(size, size)
     return call.run("dot", size, first.data, step, second.data, step, returns=ir.DoubleType())
 
 
@@ -104,6 +116,7 @@ def _teach(function: Any, write: Callable[[Call], Any], typer: Callable[..., Any
 
 
 _teach(blas.multiply, _multiply, lambda out, keep, scale, left, right: types.none)
+_teach(blas.adjoint_times, _adjoint_times, lambda out, left, right: types.none)
 _teach(blas.combine, _combine, lambda out, keep, scale, term: types.none)
 _teach(blas.rescale, _rescale, lambda out, scale: types.none)
 _teach(blas.inner, _inner, lambda first, second: types.float64)

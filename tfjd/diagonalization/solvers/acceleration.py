@@ -25,6 +25,8 @@ class Anderson:
 
     def extrapolate(self, proposed: Array, size: float) -> Array:
         """Return the step to take instead of `proposed`, whose largest entry is `size`."""
+        if proposed.dtype.kind == "c":  # The iteration is linear over the reals only.
+            return self.extrapolate(proposed.view(float), size).view(complex)
         step = proposed
         if size > LINEAR_RANGE:
             self.history.clear()
@@ -37,11 +39,12 @@ class Anderson:
 
     def _predict(self, proposed: Array) -> Array:
         earlier, taken = zip(*self.history, strict=True)
-        changes = np.diff([*earlier, proposed.ravel()], axis=0)
+        proposals = np.array([*earlier, proposed.ravel()])
+        changes = proposals[1:] - proposals[:-1]
         gram = changes @ changes.T
         gram.flat[:: len(gram) + 1] += RIDGE * (gram.trace() + np.vdot(proposed, proposed))
         mix = np.linalg.solve(gram, changes @ proposed.ravel())
-        step = proposed - (mix @ (changes + taken)).reshape(proposed.shape)
+        step = proposed - (mix @ changes + mix @ np.array(taken)).reshape(proposed.shape)
         # A prediction that points backwards leads to a saddle, which the plain iteration avoids.
         if np.vdot(step, proposed) <= 0 or np.abs(step).max() > LINEAR_RANGE:
             self.history.clear()

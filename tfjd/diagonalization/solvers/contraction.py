@@ -1,8 +1,8 @@
 """The engine's main kernel: all that a simultaneous step needs, from one product a matrix.
 
 With C_l = A M_l Bᵀ, a step needs the diagonals λ_l = diag(C_l) and the couplings
-y_ij = Σ_l C_l[i, j] λ_l[j]. Both follow from M_l Bᵀ alone, so C_l is never formed, which halves
-the work.
+y_ij = Σ_l C_l[i, j] conj(λ_l[j]). Both follow from M_l Bᵀ alone, so C_l is never formed, which
+halves the work.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import Array
+from tfjd.diagonalization.solvers.packed import triangle_places
 from tfjd.runtime.blas import multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import split, sum_parts
+
+NO_SHARES = np.empty(0)
+# Triangles pay from this many matrices for each row, and this many in all.
+MANY, LEAST_MANY = 2, 40
 
 
 class Contraction(NamedTuple):
@@ -21,38 +26,80 @@ class Contraction(NamedTuple):
     image_energies: Array  # Σ_l ‖M_l b_j‖², of shape (k,)
 
 
-def contract(matrices: Array, left: Array, right: Array) -> Contraction:
-    """Summarise `left @ M_l @ right.T`, working in the precision of the matrices."""
-    columns = [np.ascontiguousarray(rows.T, matrices.dtype) for rows in (left, right)]
-    diagonals = np.zeros((len(matrices), len(left)), matrices.dtype)
-    d, k = columns[0].shape
+class Symmetric:
+    """A symmetric or Hermitian set, held in the form that is quickest to contract.
+
+    Many small real matrices are held as the rows of their triangles. Then λ is one large product
+    with the triangles of b_j b_jᵀ, and the matrices Σ_l λ_l[j] M_l are another.
+    """
+
+    def __init__(self, matrices: Array, hermitian: bool = False) -> None:
+        (n_matrices, d, _), self.matrices, self.hermitian = matrices.shape, matrices, hermitian
+        self.triangles = None
+        if n_matrices >= max(MANY * d, LEAST_MANY) and matrices.dtype.kind != "c":
+            self.places, self.pairs = triangle_places(d).astype(np.intp), np.tril_indices(d)
+            flat = self.pairs[0] * d + self.pairs[1]
+            self.triangles = matrices.reshape(n_matrices, -1).take(flat, 1)
+            self.counts = (2 - np.equal(*self.pairs)[:, None]).astype(matrices.dtype)
+
+    def contract(self, rows: Array, shares: Array = NO_SHARES) -> tuple[Array, Array]:
+        """Return the diagonals and the couplings; see `contract`."""
+        if self.triangles is None:
+            return contract(self.matrices, rows, rows.conj() if self.hermitian else rows, shares)[
+                :2
+            ]
+        columns = np.ascontiguousarray(rows.T, self.matrices.dtype)
+        products = columns.take(self.pairs[0], 0)
+        products *= columns.take(self.pairs[1], 0)
+        products *= self.counts
+        diagonals = self.triangles @ products
+        weights = (shares[:, None] / diagonals if len(shares) else diagonals).astype(
+            columns.dtype, copy=False
+        )
+        sums = np.einsum("imj,mj->ij", (self.triangles.T @ weights).take(self.places, 0), columns)
+        return diagonals.astype(np.float64, copy=False), rows @ sums
+
+
+def contract(matrices: Array, left: Array, right: Array, shares: Array = NO_SHARES) -> Contraction:
+    """Summarise `left @ M_l @ right.T`, working in the precision of the matrices.
+
+    With `shares`, the couplings are the likelihood's: y_ij = Σ_l shares[l] C_l[i, j] / λ_l[j].
+    """
+    kind, (k, d) = matrices.dtype, left.shape
+    first = np.ascontiguousarray(left.T, kind)
+    second = first if right is left else np.ascontiguousarray(right.T, kind)
+    diagonals = np.zeros((len(matrices), k), kind)
 
     def images(part: slice) -> Array:
-        space = np.zeros((2 * d + 1, k), matrices.dtype)
-        add_weighted_images(space, matrices[part], columns[0], columns[1], diagonals[part])
+        space = np.zeros((2 * d + 2, k), kind)
+        add_weighted_images(space, matrices[part], first, second, diagonals[part], shares[part])
         return space[: d + 1]
 
-    parts = split(len(matrices), matrices.nbytes * k / 4, most=4)
-    sums = sum_parts(images, parts).astype(np.float64, copy=False)
-    return Contraction(diagonals.astype(np.float64, copy=False), left @ sums[:-1], sums[-1])
+    sums = sum_parts(images, split(len(matrices), matrices.nbytes * k / 4, most=4))
+    if kind == np.float32:
+        sums, diagonals = sums.astype(np.float64), diagonals.astype(np.float64)
+    return Contraction(diagonals, left @ sums[:-1], sums[-1].real)
 
 
 @kernel
 def add_weighted_images(
-    total: Array, matrices: Array, left: Array, right: Array, diagonals: Array
+    total: Array, matrices: Array, left: Array, right: Array, diagonals: Array, shares: Array
 ) -> None:
-    """Add λ_l[j] = a_jᵀ M_l b_j to `diagonals`, and the columns Σ_l λ_l[j] M_l b_j to `total`.
+    """Add λ_l[j] = a_jᵀ M_l b_j to `diagonals`, and the columns Σ_l w_l[j] M_l b_j to `total`.
 
     The row of `total` below those gets Σ_l ‖M_l b_j‖², and the rest of it is work space.
     """
     d, k = left.shape
-    image = total[d + 1 :]
+    weights, image = total[d + 1], total[d + 2 :]
     for index in range(len(matrices)):
         multiply(image, 0, 1, matrices[index], right)
         for i in range(d):
             for j in range(k):
                 diagonals[index, j] += left[i, j] * image[i, j]
-                total[d, j] += image[i, j] * image[i, j]
+                total[d, j] += image[i, j] * image[i, j].conjugate()
+        for j in range(k):
+            own = diagonals[index, j]
+            weights[j] = shares[index] / own.real if len(shares) else own.conjugate()
         for i in range(d):
             for j in range(k):
-                total[i, j] += diagonals[index, j] * image[i, j]
+                total[i, j] += weights[j] * image[i, j]

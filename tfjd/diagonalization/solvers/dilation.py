@@ -10,12 +10,12 @@ so each component appears twice, with weights λ and −λ.
 import numpy as np
 
 from tfjd.arrays import Array
-from tfjd.linalg.columns import unit_columns
+from tfjd.linalg.columns import column_products, phases, unit_columns
 
 
 def dilate_matrices(matrices: Array) -> Array:
     n_matrices, d1, d2 = matrices.shape
-    dilated = np.zeros((n_matrices, d1 + d2, d1 + d2))
+    dilated = np.zeros((n_matrices, d1 + d2, d1 + d2), matrices.dtype)
     dilated[:, :d1, d1:] = matrices
     dilated[:, d1:, :d1] = matrices.transpose(0, 2, 1)
     return dilated
@@ -33,7 +33,7 @@ def pair_components(factors: Array, d1: int) -> tuple[Array, Array]:
     (αu, βv) for it. Their halves still point along u and v, which is all that pairing uses.
     """
     halves = unit_columns(factors[:d1]), unit_columns(factors[d1:])
-    likeness = np.abs((halves[0].T @ halves[0]) * (halves[1].T @ halves[1]))
+    likeness = np.abs((halves[0].conj().T @ halves[0]) * (halves[1].conj().T @ halves[1]))
     np.fill_diagonal(likeness, -1)
     pairs = []
     for _ in range(factors.shape[1] // 2):
@@ -43,7 +43,7 @@ def pair_components(factors: Array, d1: int) -> tuple[Array, Array]:
     first, second = np.transpose(pairs)
 
     def merge(half: Array) -> Array:
-        agree = np.einsum("ij,ij->j", half[:, first], half[:, second]) >= 0
-        return unit_columns(half[:, first] + np.where(agree, 1, -1) * half[:, second])
+        turn = phases(column_products(half[:, second], half[:, first]))
+        return unit_columns(half[:, first] + turn * half[:, second])
 
     return merge(factors[:d1]), merge(factors[d1:])

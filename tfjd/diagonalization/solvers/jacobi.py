@@ -6,7 +6,8 @@ import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Indices
 from tfjd.diagonalization.solvers.contraction import contract
-from tfjd.diagonalization.solvers.packed import pack, rounding_energy, swap_if_heavier
+from tfjd.diagonalization.solvers.packed import Packed, pack, rounding_energy, swap_if_heavier
+from tfjd.diagonalization.solvers.unitary import unitary_sweep
 from tfjd.runtime.compilation import kernel, subroutine
 from tfjd.runtime.progress import Progress
 
@@ -18,6 +19,9 @@ STALLED = 0.5
 SINGLE_TOL = 1e-7
 # That is all there is to gain where this share of the energy is off the diagonal, as noise.
 NOISY = 5e-6
+# Sweeps that shrink the angles by less than the first of these turn each pair past its best angle,
+# up to the second multiple. The rate is measured over this many sweeps.
+SLOW, MOST_STRETCH, WINDOW = 0.4, 1.6, 3
 
 
 class _Rotations(NamedTuple):
@@ -30,26 +34,44 @@ class _Rotations(NamedTuple):
 
 
 def jacobi(
-    matrices: Array, start: Array, rank: int, tol: float, max_iter: int
+    matrices: Array, start: Array, rank: int, tol: float, max_iter: int, hermitian: bool = False
 ) -> tuple[Array, Progress]:
     """Minimise the off-diagonal entries in the first `rank` rows of B M_l Bᵀ over orthogonal B."""
     early = _Rotations(start)
-    if rank == len(start) >= SIMULTANEOUS_FROM:
+    if rank == len(start) >= SIMULTANEOUS_FROM and matrices.dtype == np.float64:
         single = matrices.astype(np.float32)
         early = _rotate_simultaneously(single, early, max(tol, SINGLE_TOL), max_iter - 1)
         if early.change < np.inf and not (early.is_noisy and tol >= SINGLE_TOL):
             early = _rotate_simultaneously(matrices, early, tol, max_iter - 1)
         if early.is_optimal:
             return early.rows, Progress(early.n_iter, early.change)
-    packed = pack(matrices, early.rows)
-    rounding, largest = rounding_energy(packed.entries), 0.0
+    packed = pack(matrices, early.rows, hermitian)
+    rounding, turns, stretch = rounding_energy(packed.entries), [0.0], 1.0
     for n_iter in range(early.n_iter + 1, max_iter + 1):  # noqa: B007
-        previous, largest = largest, rotation_sweep(*packed, rank, tol, rounding)
+        turns.append(sweep(packed, rank, tol, rounding, stretch))
         # The turn still to come, if the steps go on shrinking as they do.
-        change = largest * largest / max(previous, largest, TINY)
+        change = turns[-1] ** 2 / max(*turns[-2:], TINY)
         if change < tol:
             break
+        if len(turns) > WINDOW + 1:
+            stretch, turns = _next_stretch(stretch, turns[-1] / turns[2]), turns[-1:]
     return packed.diagonalizer, Progress(n_iter, change)
+
+
+def sweep(packed: Packed, rank: int, tol: float, rounding: float, stretch: float = 1.0) -> float:
+    """Rotate every pair once, and return the largest angle."""
+    if packed.entries.dtype.kind == "c":
+        return unitary_sweep(*packed, rank, tol, rounding)
+    return rotation_sweep(*packed, rank, tol, rounding, stretch)
+
+
+def _next_stretch(stretch: float, shrinkage: float) -> float:
+    """Return Young's best over-relaxation, given how the angles shrank under this one."""
+    rate = min(shrinkage, 1.0) ** (1 / (WINDOW - 1))
+    if rate < max(SLOW, stretch - 1):
+        return stretch
+    plain_rate = min((rate + stretch - 1) ** 2 / (rate * stretch**2), 1.0)
+    return min(2 / (1 + np.sqrt(1 - plain_rate)), MOST_STRETCH)
 
 
 def _rotate_simultaneously(matrices: Array, state: _Rotations, tol: float, last: int) -> _Rotations:
@@ -88,12 +110,19 @@ def _rotate_simultaneously(matrices: Array, state: _Rotations, tol: float, last:
 
 @kernel
 def rotation_sweep(
-    entries: Array, places: Indices, rows: Array, rank: int, tol: float, rounding: float
+    entries: Array,
+    places: Indices,
+    rows: Array,
+    rank: int,
+    tol: float,
+    rounding: float,
+    stretch: float,
 ) -> float:
     """Rotate each pair i < j with i < rank by its best angle, and return the largest angle.
 
     With h = C[i, i] − C[j, j] and o = 2 C[i, j], and sums over the matrices, the angle is
-    ¼ atan2(2 Σho, Σh² − Σo²). Below full rank, swaps gather the components in the first rows.
+    ¼ atan2(2 Σho, Σh² − Σo²). Any `stretch` of it below two still lowers the loss. Below full rank,
+    swaps gather the components in the first rows.
     """
     d, n_matrices = len(rows), entries.shape[1]
     largest = 0.0
@@ -107,7 +136,7 @@ def rotation_sweep(
             # Rotate unless the pair is diagonal to rounding, or its angle is below tol.
             if oo > rounding and abs(ho) > tol * (hh - oo) / 2 + EPSILON * (hh + oo):
                 angle = np.arctan2(2 * ho, hh - oo) / 4
-                rotate(entries, places, rows, i, j, angle)
+                rotate(entries, places, rows, i, j, stretch * angle)
                 largest = max(largest, abs(angle))
             if rank < d and swap_if_heavier(entries, places, rows, i, j):
                 largest = np.pi / 2

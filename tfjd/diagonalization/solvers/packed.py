@@ -1,11 +1,12 @@
 """The working state of the pairwise sweeps: the matrices B M_l Bᵀ, laid out for vector units."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
-from tfjd.runtime.blas import multiply
+from tfjd.runtime.blas import inner, multiply
 from tfjd.runtime.compilation import kernel, subroutine
 from tfjd.runtime.threads import map_parts, split
 
@@ -18,7 +19,8 @@ TILE = 8
 class Packed(NamedTuple):
     """Entry (i, j) of all the matrices is the contiguous vector `entries[places[i, j]]`.
 
-    Only one triangle is stored, so updating row i updates column i too.
+    Only one triangle is stored, so updating row i updates column i too. Hermitian matrices are
+    stored whole, and a sweep then has to `mirror` each row that it changes.
     """
 
     entries: Array
@@ -26,20 +28,28 @@ class Packed(NamedTuple):
     diagonalizer: Array
 
 
-def pack(matrices: Array, diagonalizer: Array) -> Packed:
+def pack(matrices: Array, diagonalizer: Array, hermitian: bool = False) -> Packed:
     n_matrices, d, _ = matrices.shape
-    diagonalizer = np.array(diagonalizer, order="C")
-    entries = np.empty((d * (d + 1) // 2, n_matrices))
+    diagonalizer = np.array(diagonalizer, matrices.dtype, order="C")
+    if hermitian:
+        whole = (diagonalizer @ matrices @ diagonalizer.conj().T).reshape(n_matrices, -1)
+        return Packed(whole.T.copy(), np.arange(d * d, dtype=np.uint32).reshape(d, d), diagonalizer)
+    entries = np.empty((d * (d + 1) // 2, n_matrices), matrices.dtype)
 
     def transform(part: slice) -> None:
-        space = np.empty((TILE + 1, d, d))
+        space = np.empty((TILE + 1, d, d), matrices.dtype)
         transform_into(entries, matrices, diagonalizer, columns, part.start, part.stop, space)
 
     columns = diagonalizer.T.copy()
     map_parts(transform, split(n_matrices, 4.0 * matrices.size * d))
+    return Packed(entries, triangle_places(d).copy(), diagonalizer)
+
+
+@lru_cache(4)
+def triangle_places(d: int) -> Indices:
     steps = np.arange(d, dtype=np.uint32)  # Unsigned, so kernels skip the negative-index test.
     row = np.maximum.outer(steps, steps)
-    return Packed(entries, row * (row + 1) // 2 + np.minimum.outer(steps, steps), diagonalizer)
+    return row * (row + 1) // 2 + np.minimum.outer(steps, steps)
 
 
 @kernel
@@ -68,7 +78,16 @@ def transform_into(
 
 def rounding_energy(entries: Array) -> float:
     """Return the sum of squares, over the matrices, that rounding alone leaves in one entry."""
-    return (4 * EPSILON) ** 2 * float(np.vdot(entries, entries))
+    return (4 * EPSILON) ** 2 * inner(entries, entries)
+
+
+@subroutine
+def mirror(entries: Array, places: Indices, i: int) -> None:
+    """Make column i the conjugate of row i, where the two are stored apart."""
+    for m in range(len(places)):
+        if places[m, i] != places[i, m]:
+            for n in range(entries.shape[1]):
+                entries[places[m, i], n] = entries[places[i, m], n].conjugate()
 
 
 @subroutine

@@ -7,8 +7,14 @@ alternate with sweeps of shears. Each lowers the off-diagonal loss as far as it 
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Indices
-from tfjd.diagonalization.solvers.jacobi import rotation_sweep
-from tfjd.diagonalization.solvers.packed import Packed, pack, rounding_energy, swap_if_heavier
+from tfjd.diagonalization.solvers.jacobi import sweep
+from tfjd.diagonalization.solvers.packed import (
+    Packed,
+    mirror,
+    pack,
+    rounding_energy,
+    swap_if_heavier,
+)
 from tfjd.diagonalization.trust.identifiability import ALWAYS_NAMED, separations
 from tfjd.linalg.columns import unit_columns
 from tfjd.runtime.compilation import kernel
@@ -23,17 +29,17 @@ SLOWEST_RATE = 0.99
 
 
 def qrj1d(
-    matrices: Array, start: Array, rank: int, tol: float, max_iter: int
+    matrices: Array, start: Array, rank: int, tol: float, max_iter: int, hermitian: bool = False
 ) -> tuple[Array, Progress]:
     """Minimise the off-diagonal entries in the first `rank` rows of B M_l Bᵀ."""
-    packed = pack(matrices, start)
+    packed = pack(matrices, start, hermitian)
     factors, movement = leading_factors(start, rank), np.inf
     for n_iter in range(1, max_iter + 1):  # noqa: B007
         if rank < len(start):
-            _shorten_leading_rows(packed, matrices, factors)
+            _shorten_leading_rows(packed, matrices, factors, hermitian)
         _balance(packed, rank)
         rounding = rounding_energy(packed.entries)
-        rotation_sweep(*packed, rank, EPSILON * 100, rounding)
+        sweep(packed, rank, EPSILON * 100, rounding)
         shear_sweep(*packed, rank, rounding)
         previous, factors = factors, leading_factors(packed.diagonalizer, rank)
         last_movement, movement = movement, _movement(packed, previous, factors)
@@ -61,7 +67,7 @@ def _movement(packed: Packed, previous: Array, factors: Array) -> float:
     return float(np.abs(previous - factors @ (mixing * free)).max())
 
 
-def _shorten_leading_rows(packed: Packed, matrices: Array, factors: Array) -> None:
+def _shorten_leading_rows(packed: Packed, matrices: Array, factors: Array, hermitian: bool) -> None:
     """Project the leading rows on the factors' span, which leaves the factors as they are.
 
     What a row holds outside that span meets only noise, which the sweeps would fit without end.
@@ -69,14 +75,17 @@ def _shorten_leading_rows(packed: Packed, matrices: Array, factors: Array) -> No
     entries, places, rows = packed
     rank = factors.shape[1]
     basis = np.linalg.qr(factors).Q
-    rows[:rank] = rows[:rank] @ basis @ basis.T
-    entries[places[:rank]] = (rows[:rank] @ matrices @ rows.T).transpose(1, 2, 0)
+    rows[:rank] = rows[:rank] @ basis @ basis.conj().T
+    leading = (rows[:rank] @ matrices @ (rows.conj() if hermitian else rows).T).transpose(1, 2, 0)
+    if hermitian:
+        entries[places.T[:rank]] = leading.conj()
+    entries[places[:rank]] = leading
 
 
 def _balance(packed: Packed, rank: int) -> None:
     """Rescale the leading rows to equal size; otherwise the loss neglects the small ones."""
     entries, places, rows = packed
-    energies = np.einsum("pn,pn->p", entries, entries)[places[:rank]]
+    energies = np.einsum("pn,pn->p", entries.conj(), entries).real[places[:rank]]
     sizes = np.maximum(energies.sum(axis=1) ** 0.25, TINY)
     scales = np.ones(len(rows))
     scales[:rank] = sizes.max() / np.maximum(sizes, sizes.max() / LARGEST_RESCALING)
@@ -91,7 +100,8 @@ def _balance(packed: Packed, rank: int) -> None:
 def shear_sweep(entries: Array, places: Indices, rows: Array, rank: int, rounding: float) -> None:
     """Add the best multiple of row i to row j, for each pair i < j with i < rank.
 
-    With sums over the matrices and over m ≠ j, the multiple is −Σ C[i, m] C[j, m] / Σ C[i, m]².
+    With sums over the matrices and over m ≠ j, the multiple is −Σ conj(C[i, m]) C[j, m] over
+    Σ |C[i, m]|².
     A pair with opposite weights takes only m = i: noise alone would steer the other terms, and
     the twins of a dilation would drift without end.
     """
@@ -102,23 +112,28 @@ def shear_sweep(entries: Array, places: Indices, rows: Array, rank: int, roundin
             z_ii = z_ij = z_jj = overlap = energy = 0.0
             for n in range(n_matrices):
                 x, y = entries[ii, n], entries[jj, n]
-                z_ii, z_ij, z_jj = z_ii + x * x, z_ij + x * y, z_jj + y * y
+                z_ii, z_jj = z_ii + abs(x) ** 2, z_jj + abs(y) ** 2
+                z_ij += (x * y.conjugate()).real
             tied = j < rank and z_ij < 0 and z_ij**2 > (1 - ALWAYS_NAMED) * z_ii * z_jj
             for m in range(d):
                 if m == i or (m != j and not tied):
                     im, jm = places[i, m], places[j, m]
                     for n in range(n_matrices):
-                        overlap += entries[im, n] * entries[jm, n]
-                        energy += entries[im, n] * entries[im, n]
+                        overlap += entries[im, n].conjugate() * entries[jm, n]
+                        energy += (entries[im, n].conjugate() * entries[im, n]).real
             if energy > rounding:
-                a = min(max(-overlap / energy, -LARGEST_SHEAR), LARGEST_SHEAR)
+                a = -overlap * (1 / max(energy, abs(overlap) / LARGEST_SHEAR))
+                ji, across = places[j, i], a if ij == places[j, i] else a.conjugate()
                 for n in range(n_matrices):
-                    entries[jj, n] += a * (2 * entries[ij, n] + a * entries[ii, n])
+                    entries[jj, n] += a * entries[ij, n] + across * (
+                        entries[ji, n] + a * entries[ii, n]
+                    )
                 for m in range(d):
                     rows[j, m] += a * rows[i, m]
                     if m != j:
                         im, jm = places[i, m], places[j, m]
                         for n in range(n_matrices):
                             entries[jm, n] += a * entries[im, n]
+                mirror(entries, places, j)
             if rank < d:
                 swap_if_heavier(entries, places, rows, i, j)

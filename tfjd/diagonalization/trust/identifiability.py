@@ -23,9 +23,10 @@ def separations(weights: Array, orthogonal: bool, symmetric: bool) -> Array:
     """Return how different each pair's weights are, from 0 (tied) up to about 1.
 
     Non-orthogonal factors are tied by proportional weights; orthogonal ones only by equal weights,
-    or, if the matrices are asymmetric, by opposite ones too.
+    or, if the matrices are asymmetric or the weights complex, by those of another sign too.
     """
-    gram = weights.T @ weights
+    gram = weights.conj().T @ weights
+    gram = np.abs(gram) if gram.dtype.kind == "c" else gram
     energies = np.maximum(np.diagonal(gram), EPSILON**4 * gram.max())
     if orthogonal:
         result = 1 - 2 * (gram if symmetric else np.abs(gram)) / (energies[:, None] + energies)

@@ -35,10 +35,11 @@ def numerical_rank(stack: Stack, at_most: int, rng: np.random.Generator) -> int:
 
 
 def _matrix_rank(matrix: Array, precision: float) -> int:
-    gram = matrix.T @ matrix
-    floor = (ROUNDING_MARGIN * precision) ** 2 * gram.trace()
+    gram = matrix.conj().T @ matrix
+    energy = gram.trace().real
+    floor = (ROUNDING_MARGIN * precision) ** 2 * energy
     # Most sets are plainly of full rank, which a Cholesky factorization proves at little cost.
-    gram.flat[:: len(gram) + 1] -= floor + 100 * EPSILON * gram.trace()
+    gram.flat[:: len(gram) + 1] -= floor + 100 * EPSILON * energy
     try:
         return len(np.linalg.cholesky(gram))
     except np.linalg.LinAlgError:
@@ -53,7 +54,7 @@ def rank_above_noise(stack: Stack, limit: int, settings: Settings) -> int:
     """
     tall = min(stack.views, key=lambda view: view.shape[2])
     scaled = (m * matrix for m, matrix in zip(tall.multipliers, tall.matrices, strict=True))
-    energies = np.linalg.eigvalsh(sum(matrix.T @ matrix for matrix in scaled))[::-1][:limit]
+    energies = np.linalg.eigvalsh(sum(matrix.conj().T @ matrix for matrix in scaled))[::-1][:limit]
     n_rows = int(np.count_nonzero(stack.multipliers)) * (
         limit if stack.symmetric else tall.shape[1]
     )
@@ -71,16 +72,21 @@ def _misfit_variance(stack: Stack, rank: int, settings: Settings, n_entries: int
     n_parameters = rank * (np.count_nonzero(stack.multipliers) + sum(stack.shape[1:]) - 2)
     if n_entries <= n_parameters:
         return np.inf
+    return trial_misfit(stack, rank, settings) / (n_entries - n_parameters)
+
+
+def trial_misfit(stack: Stack, rank: int, settings: Settings) -> float:
+    """Return the sum of squares that a brief fit leaves."""
     trial = Settings(settings.rng, settings.orthogonal, max_iter=TRIAL_ITERATIONS)
     factors, _ = solve(stack, rank, trial)
-    left, right = factors[0], factors[-1]
-    overlaps = np.einsum("lij,ij->jl", stack.times(right), left)
-    weights = np.linalg.lstsq((left.T @ left) * (right.T @ right), overlaps)[0]
+    left, right = factors[0], stack.partner(factors[-1])
+    overlaps = np.einsum("lij,ij->jl", stack.times(right.conj()), left.conj())
+    weights = np.linalg.lstsq((left.conj().T @ left) * (right.conj().T @ right), overlaps)[0]
     residual = sum(
         np.linalg.norm(m * matrix - left * w @ right.T) ** 2
         for m, matrix, w in zip(stack.multipliers, stack.matrices, weights.T, strict=True)
     )
-    return float(residual / (n_entries - n_parameters))
+    return float(residual)
 
 
 def noise_edge(n_rows: int, n_columns: int) -> float:

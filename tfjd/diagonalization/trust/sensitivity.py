@@ -8,6 +8,7 @@ import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Flags
 from tfjd.diagonalization.solvers.dilation import dilate_factors
+from tfjd.linalg.columns import phases, squares
 
 # The distance between two unit vectors that have nothing in common.
 LARGEST_ERROR = np.sqrt(2)
@@ -18,7 +19,8 @@ LEAST_RESIDUAL_SHARE = 1e-3
 def correlations(weights: Array) -> Array:
     """Return ρ_ij, the cosine between the weights of components i and j, with a zero diagonal."""
     scaled = weights / np.maximum(np.abs(weights).max(axis=0), TINY)
-    gram = scaled.T @ scaled
+    gram = scaled.conj().T @ scaled
+    gram = np.abs(gram) if gram.dtype.kind == "c" else gram
     lengths = np.sqrt(np.maximum(np.diagonal(gram), TINY))
     rho = np.clip(gram / lengths / lengths[:, None], -1, 1)
     np.fill_diagonal(rho, 0)
@@ -37,6 +39,9 @@ class Sensitivity:
     noise: Array
     orthogonal: bool
     d1: int | None = None
+    hermitian: bool = False
+    shares: Array | None = None  # The sample weights, if the fit was by likelihood.
+    units: Array | float = 1.0  # Those of the rows, in which a factor's turn is measured.
 
     @classmethod
     def of_two_sides(
@@ -65,12 +70,12 @@ class Sensitivity:
 
     @cached_property
     def gram(self) -> Array:
-        return self.weights.T @ self.weights
+        return self.weights.conj().T @ self.weights
 
     @cached_property
     def energies(self) -> Array:
         """‖λ_j‖², kept away from zero."""
-        return np.maximum(np.diagonal(self.gram), EPSILON**4 * self.gram.max())
+        return np.maximum(np.diagonal(self.gram).real, EPSILON**4 * self.gram.real.max())
 
     @cached_property
     def pairs(self) -> Flags:
@@ -82,12 +87,20 @@ class Sensitivity:
     def coefficients(self) -> Array:
         """Return a[l, i, j] such that E_ij = Σ_l a[l, i, j] v_iᵀ R_l v_j."""
         own, other = self.weights[:, None, :], self.weights[:, :, None]
-        if self.orthogonal:  # Cardoso: regress on λ_j − λ_i.
+        precisions: Array | float = 1.0
+        if self.shares is not None:  # The noise in a covariance's entry has the variance λ_i λ_j.
+            precisions = self.shares[:, None, None] / np.maximum(own * other, TINY)
+            overlap = (precisions * own * other).sum(axis=0) / (precisions * other**2).sum(axis=0)
+            regressors = own - other * overlap
+        elif self.orthogonal and self.weights.dtype.kind != "c":  # Cardoso: regress on λ_j − λ_i.
             regressors = own - other
+        elif self.orthogonal:  # Of a complex angle's two parts, one is held this weakly.
+            regressors = own - other * phases(self.gram)
         else:  # Afsari: regress on the part of λ_j that λ_i does not explain.
             regressors = own - other * (self.gram / self.energies[:, None])
-        spread = np.maximum((regressors**2).sum(axis=0), EPSILON**2 * self.energies)
-        return regressors * (self.pairs / spread)
+        spread = (precisions * squares(regressors)).sum(axis=0)
+        spread = np.maximum(spread, EPSILON**2 * self.energies)
+        return precisions * regressors.conj() * (self.pairs / spread)
 
     def tilts(self, by_subspace: bool = False) -> Array:
         """Return each matrix's share of the factors' movement out of their span.
@@ -96,22 +109,25 @@ class Sensitivity:
         matrix's eigenvectors do, which is the same for orthogonal factors only.
         """
         if not by_subspace:
-            return self.outside * (self.weights / self.energies)[:, None, :]
-        overlaps = self.factors.T @ self.factors
-        lengths = np.sqrt(self.energies)
-        inverse = np.linalg.pinv(overlaps * self.gram / lengths / lengths[:, None], hermitian=True)
-        return (self.outside @ overlaps * (self.weights / lengths)[:, None, :]) @ inverse / lengths
+            return self.outside * (self.weights.conj() / self.energies)[:, None, :]
+        overlaps = self.factors.conj().T @ self.factors
+        overlaps, lengths = overlaps if self.hermitian else overlaps.conj(), np.sqrt(self.energies)
+        products = overlaps * self.gram.conj() / lengths / lengths[:, None]
+        inverse = np.linalg.pinv(products, hermitian=True)
+        weights = self.weights.conj() / lengths
+        return (self.outside @ overlaps * weights[:, None, :]) @ inverse / lengths
 
     def lengths(self, movement: Array) -> Array:
         """Return how far a `movement` of shape (d, k) or (n, d, k) turns each factor.
 
         The result has one row, or one for each side of an asymmetric model.
         """
+        factors, movement = self.factors * self.units, movement * self.units
         if self.d1 is None:
-            return _turn(self.factors, movement)[None]
+            return _turn(factors, movement)[None]
         k = len(self.gram) // 2
         sides = slice(None, self.d1), slice(self.d1, None)
-        return np.stack([_turn(self.factors[side, :k], movement[..., side, :k]) for side in sides])
+        return np.stack([_turn(factors[side, :k], movement[..., side, :k]) for side in sides])
 
     def first_order_errors(self) -> Array:
         """Return the lemmas' error, for known noise."""
@@ -126,12 +142,12 @@ class Sensitivity:
         share h of each residual's variance, its leverage, which is put back.
         """
         coefficients = self.coefficients()
-        leverage = coefficients * self.weights[:, None, :]
+        leverage = (coefficients * self.weights[:, None, :]).real
         leverage += leverage.transpose(0, 2, 1)
         mixing = (
             coefficients * self.inside / np.sqrt(np.maximum(1 - leverage, LEAST_RESIDUAL_SHARE))
         )
-        remainder = np.maximum(1 - self.weights**2 / self.energies, LEAST_RESIDUAL_SHARE)
+        remainder = np.maximum(1 - squares(self.weights) / self.energies, LEAST_RESIDUAL_SHARE)
         tilts = self.tilts(by_subspace) / np.sqrt(remainder)[:, None, :]
         return np.minimum(self.lengths(self.factors @ mixing + tilts), LARGEST_ERROR)
 
@@ -140,10 +156,11 @@ def _turn(factors: Array, movement: Array) -> Array:
     """Return the turn of each factor; for n independent random terms, the median turn."""
     lengths = np.linalg.norm(factors, axis=0)
     directions = factors / lengths
-    across = (movement - directions * (movement * directions).sum(axis=-2, keepdims=True)) / lengths
+    along = (movement * directions.conj()).sum(axis=-2, keepdims=True)
+    across = (movement - directions * along) / lengths
     if movement.ndim == 2:
         return np.linalg.norm(across, axis=0)
-    terms = np.ascontiguousarray(across.transpose(2, 0, 1))
+    terms = np.ascontiguousarray(across.transpose(2, 0, 1)).view(float)
     variances = (terms**2).sum(axis=(1, 2))
     terms /= np.sqrt(np.maximum(variances, TINY))[:, None, None]
     if terms.shape[1] > terms.shape[2]:
