@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from tfjd.applications.latent.hmm import HiddenMarkovModel
     from tfjd.applications.latent.multiview import MultiViewMixture
     from tfjd.applications.loading import load_model
-    from tfjd.applications.separation import JADE, SOBI
+    from tfjd.applications.signals.csp import CSP
+    from tfjd.applications.signals.separation import JADE, SOBI
     from tfjd.applications.topics.model import TopicModel
 
 __all__ = [
+    "CSP",
     "JADE",
     "SOBI",
     "CommunityModel",
@@ -36,7 +38,8 @@ __getattr__, __dir__ = lazy_exports(
         "tfjd.applications.latent.hmm": ["HiddenMarkovModel"],
         "tfjd.applications.latent.multiview": ["MultiViewMixture"],
         "tfjd.applications.loading": ["load_model"],
-        "tfjd.applications.separation": ["JADE", "SOBI"],
+        "tfjd.applications.signals.csp": ["CSP"],
+        "tfjd.applications.signals.separation": ["JADE", "SOBI"],
         "tfjd.applications.topics.model": ["TopicModel"],
     },
 )

@@ -9,13 +9,13 @@ from tfjd.storage.archive import read_archive
 
 ESTIMATORS = (
     *("TopicModel", "CommunityModel", "MultiViewMixture", "DawidSkene"),
-    *("SphericalGaussianMixture", "HiddenMarkovModel", "JADE", "SOBI"),
+    *("SphericalGaussianMixture", "HiddenMarkovModel", "JADE", "SOBI", "CSP"),
 )
-RESULTS = ("CPModel", "Diagonalization", "AsymmetricDiagonalization")
+RESULTS = ("CPModel", "Parafac2Model", "Diagonalization", "AsymmetricDiagonalization")
 
 
 def load_model(path: str | PathLike[str]) -> Any:
-    """Return the estimator, `CPModel` or diagonalization that `save` wrote to a file."""
+    """Return the estimator, tensor model or diagonalization that `save` wrote to a file."""
     kind, content = read_archive(path)
     if kind in RESULTS:
         return getattr(tfjd, kind)._restored(content)

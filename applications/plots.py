@@ -122,8 +122,12 @@ def plot_factors(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw each column of a factor matrix; a band spreads its error evenly over its rows."""
+    """Draw each column of a factor matrix; a band spreads its error evenly over its rows.
+
+    Of complex entries, the magnitudes are drawn.
+    """
     ax, columns = _axes(ax), np.asarray(factors).T
+    columns = np.abs(columns) if np.iscomplexobj(columns) else columns
     rows = np.arange(columns.shape[1])
     spreads = (
         np.zeros(len(columns)) if errors is None else np.nan_to_num(errors) / np.sqrt(len(rows))
@@ -177,8 +181,8 @@ def plot_workers(model: Any, data: Any, *, ax: Axes | None = None) -> Axes:
 def plot_sources(
     sources: ArrayLike, times: ArrayLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Draw the columns of `sources` one below the other, each at its own scale."""
-    ax, traces = _axes(ax), np.asarray(sources, float).T
+    """Draw the columns of `sources`, or their real parts, in rows, each at its own scale."""
+    ax, traces = _axes(ax), np.asarray(sources).real.astype(float).T
     along: Array = np.arange(traces.shape[1], dtype=float) if times is None else np.asarray(times)
     for number, trace in enumerate(traces):
         ax.plot(

@@ -4,14 +4,20 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from pyriemann.geometry.ajd import rjd, uwedge
+from pyriemann.geometry.ajd import ajd_pham, rjd, uwedge
+from pyriemann.spatialfilters import CSP as RiemannCSP
 from qndiag import qndiag
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
 import tfjd
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
+from tfjd.applications import CSP
 from tfjd.arrays import Array
-from tfjd.datasets.planted import planted_matrices
+from tfjd.datasets.planted import planted_matrices, sample_covariances
+from tfjd.datasets.planted_latent import amari_error, planted_epochs
 from tfjd.diagonalization.solvers.contraction import contract
 from tfjd.diagonalization.solvers.jacobi import rotation_sweep
 from tfjd.diagonalization.solvers.packed import pack
@@ -23,6 +29,15 @@ SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
 
 def load_eeg(data: Path) -> Array:
     return np.load(data / "signals/eeg_motor_imagery_cov/covs.npz")["covs"]
+
+
+def lagged_covariances(data: Path) -> Array:
+    """Return those of the foetal ECG's eight channels, each at four delays, whitened."""
+    signal = np.loadtxt(data / "signals/foetal_ecg/foetal_ecg.dat")[:, 1:]
+    channels = np.hstack([signal[start : start - 12] for start in (0, 3, 6, 9)])
+    white = np.linalg.svd(channels - channels.mean(axis=0), full_matrices=False).U
+    lagged = np.array([white[lag:].T @ white[:-lag] for lag in range(1, 120)])
+    return (lagged + lagged.mT) / 2
 
 
 def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:
@@ -40,6 +55,7 @@ def orthogonal(data: Path | None) -> None:
     }
     if data:
         cases["EEG, 576 of 22×22"] = load_eeg(data)
+        cases["ECG, 119 lagged of 32×32"] = lagged_covariances(data)
     print_header("orthogonal", "tfjd ms", "rjd ms", "speed-up", "loss / rjd's")
     ratios = []
     for name, matrices in cases.items():
@@ -95,6 +111,53 @@ def real_non_orthogonal(data: Path | None) -> None:
         print_row(name, 1e3 * seconds, loss / (loss + len(rows)))
 
 
+def pham_criterion(matrices: Array, rows: Array) -> float:
+    transformed = rows @ matrices @ rows.T
+    diagonals = np.log(np.einsum("lii->li", transformed)).sum(axis=1)
+    return float(np.mean(diagonals - np.linalg.slogdet(transformed)[1]))
+
+
+def likelihood(data: Path | None) -> None:
+    cases: dict[str, tuple[Array, Array | None]] = {
+        f"{n} of {d}×{d}, {samples} samples": sample_covariances(n, d, samples)
+        for n, d, samples in [(20, 10, 500), (50, 20, 200), (100, 40, 1000), (30, 64, 300)]
+    }
+    for n in (64, 576) if data else ():
+        cases[f"EEG, {n} of 22×22"] = load_eeg(data)[:n], None
+    print_header(
+        *("likelihood", "ms", "× ajd_pham", "× qndiag", "criterion", "ajd_pham's less ours"),
+        *("qndiag's less ours", "Amari error", "by least squares"),
+    )
+    ratios = []
+    for name, (matrices, mixing) in cases.items():
+        seconds, fit = timed(partial(tfjd.joint_diagonalize, matrices, method="likelihood"))
+        peers = [with_best_threads(partial(peer, matrices)) for peer in (ajd_pham, qndiag)]
+        ours = pham_criterion(matrices, fit.diagonalizer)
+        gaps = (f"{pham_criterion(matrices, found[0]) - ours:+.0e}" for _, found in peers)
+        fits = fit, tfjd.joint_diagonalize(matrices)
+        errors = ("–" if mixing is None else amari_error(f.diagonalizer, mixing) for f in fits)
+        ratios.append([theirs / seconds for theirs, _ in peers])
+        print_row(name, 1e3 * seconds, *ratios[-1], ours, *gaps, *errors)
+    print_row("geometric mean", "", *map(geometric_mean, np.transpose(ratios)), *[""] * 5)
+
+
+def spatial_filters(data: Path | None) -> None:
+    """The EEG set has no labels, so the task is to tell its consecutive parts apart."""
+    cases = {}
+    for n_classes in (2, 4):
+        epochs, classes, _ = planted_epochs(200, 22, n_classes)
+        short = epochs[:, :, :12]
+        cases[f"planted, {n_classes} classes"] = short @ short.mT / 12, classes
+        if data:
+            cases[f"EEG in {n_classes} parts"] = load_eeg(data), np.arange(576) * n_classes // 576
+    print_header("CSP and LDA, five folds", "accuracy", "pyRiemann's", "fit, ms", "pyRiemann's")
+    for name, case in cases.items():
+        models = CSP(4), RiemannCSP(4)
+        pipelines = (make_pipeline(model, LinearDiscriminantAnalysis()) for model in models)
+        scores = [cross_val_score(pipeline, *case).mean() for pipeline in pipelines]
+        print_row(name, *scores, *(1e3 * timed(partial(m.fit, *case))[0] for m in models))
+
+
 def low_rank() -> None:
     print_header("rank 10, 20 matrices", "ms", "growth", "extra memory / input", "error")
     times = []
@@ -127,5 +190,5 @@ def kernel_rates() -> None:
 
 
 if __name__ == "__main__":
-    tables = orthogonal, non_orthogonal, real_non_orthogonal, low_rank, kernel_rates
-    harness.main(__doc__, ["pyriemann", "qndiag"], *tables)
+    tables = orthogonal, non_orthogonal, real_non_orthogonal, likelihood, spatial_filters
+    harness.main(__doc__, ["pyriemann", "qndiag"], *tables, low_rank, kernel_rates)

@@ -16,7 +16,7 @@ from sklearn.decomposition import FastICA
 from sklearn.mixture import GaussianMixture
 
 from benchmarks import harness
-from benchmarks.harness import print_header, print_row, timed
+from benchmarks.harness import print_header, print_row, timed, with_best_threads
 from tfjd.applications import (
     JADE,
     SOBI,
@@ -168,13 +168,12 @@ def chains(data: Path | None) -> None:
 
 
 def sources() -> None:
-    print_header("20,000 samples: Amari error (ms)", "JADE", "SOBI", "FastICA")
+    print_header("20,000 samples: Amari error (ms)", "JADE", "classical", "SOBI", "FastICA")
     for coloured in (False, True):
         for d in (8, 24):
             channels, mixing = planted.planted_sources(20_000, d, coloured)
-            fits = [
-                timed(partial(m.fit, channels)) for m in (JADE(), SOBI(), FastICA(random_state=0))
-            ]
+            models = JADE(), JADE(refine=False), SOBI(), FastICA(random_state=0)
+            fits = [with_best_threads(partial(model.fit, channels)) for model in models]
             cells = (
                 f"{planted.amari_error(m.components_, mixing):.4f} ({1e3 * s:.1f})" for s, m in fits
             )

@@ -141,6 +141,24 @@ def planted_tensor(
     return PlantedTensor(tensor, weights, factors)
 
 
+def planted_slices(
+    n_slices: int,
+    lengths: tuple[int, int],
+    width: int,
+    rank: int,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> PlantedTensor:
+    """Draw PARAFAC2 slices whose lengths lie in a range, with positive A and C."""
+    rng = np.random.default_rng(seed)
+    a, c = rng.uniform(0.1, 1.1, (n_slices, rank)), np.maximum(rng.normal(0.3, 1, (width, rank)), 0)
+    b, slices = np.eye(rank) + 0.3 * rng.standard_normal((rank, rank)), []
+    for row in a:
+        exact = np.linalg.qr(rng.standard_normal((rng.integers(*lengths), rank))).Q @ b * row @ c.T
+        slices.append(exact + noise * exact.std() * rng.standard_normal(exact.shape))
+    return PlantedTensor(slices, np.ones(rank), [a, b, c])
+
+
 def planted_sparse_tensor(
     shape: tuple[int, ...], rank: int, support: int, n_stray: int = 0, seed: int = 0
 ) -> PlantedTensor:

@@ -78,6 +78,15 @@ def planted_sources(n: int, d: int, coloured: bool = False, seed: int = 0) -> tu
     return np.transpose(sources) @ mixing.T, mixing
 
 
+def planted_epochs(
+    n_epochs: int, d: int, n_classes: int, seed: int = 0
+) -> tuple[Array, Indices, Array]:
+    """Return epochs, their classes and the mixing. In class c, source c is twice as strong."""
+    rng, classes = np.random.default_rng(seed), np.arange(n_epochs) % n_classes
+    mixing, sizes = rng.standard_normal((d, d)), 1 + np.eye(n_classes, d)[classes, :, None]
+    return mixing @ (sizes * rng.standard_normal((n_epochs, d, 100))), classes, mixing
+
+
 def amari_error(unmixing: Array, mixing: Array) -> float:
     """Return how far `unmixing @ mixing` is from a scaled permutation, from 0 to 1."""
     product = np.abs(unmixing @ mixing)

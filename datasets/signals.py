@@ -64,7 +64,7 @@ def _channels(file: File, key: str | None) -> Channels:
     if found := read_array_file(
         file, key, lambda shape: len(shape) == 2 and min(shape) > 1, "a matrix"
     ):
-        samples = checks.finite_array(found.array, "the array", ("n_samples", "d"))
+        samples = checks.finite_array(found.array, "the array", ("n_samples", "d"), True)
         is_wide = len(samples) < samples.shape[1]
         return without_clock(
             samples.T if is_wide else samples, found.labels[not is_wide] if found.axes[0] else None

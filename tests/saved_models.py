@@ -69,14 +69,30 @@ ESTIMATORS = {
         lambda: planted_latent.planted_sources(500, 3, True)[0],
         lambda model: model.transform(waves(3, 3)),
     ),
+    "CSP": (
+        lambda: models.CSP(2),
+        lambda: planted_latent.planted_epochs(30, 4, 3)[0],
+        lambda model: model.transform(waves(2, 4, 9)),
+    ),
 }
+
+
+def targets(kind):
+    """Return what an estimator's fit takes after its data."""
+    return [np.arange(30) % 3] if kind == "CSP" else []
+
+
 CASES = {
-    kind: (lambda make=make, data=data: make().fit(data()), predict)
+    kind: (lambda kind=kind, make=make, data=data: make().fit(data(), *targets(kind)), predict)
     for kind, (make, data, predict) in ESTIMATORS.items()
 } | {
     "CPModel": (
         lambda: tfjd.cp(planted.planted_tensor((5, 4, 3), 2, noise=0.1).tensor, 2),
         lambda model: np.vstack([model.transform(waves(2, 4, 3)), model.factor_errors]),
+    ),
+    "Parafac2Model": (
+        lambda: tfjd.parafac2(planted.planted_slices(5, (4, 7), 4, 2, 0.05).tensor, 2),
+        lambda model: model.to_tensor() + model.relative_error,
     ),
     "Diagonalization": (
         lambda: tfjd.joint_diagonalize(planted.planted_matrices(6, 3, noise=0.01).matrices),

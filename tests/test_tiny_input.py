@@ -45,6 +45,10 @@ def numbers(rng, *shape):
     return rng.integers(0, rng.integers(1, 5), shape) * rng.choice([1, 0.3])
 
 
+def in_either_field(rng, *shape):
+    return numbers(rng, *shape) + (1j * numbers(rng, *shape) if rng.random() < 0.4 else 0)
+
+
 @given(sizes, st.floats(0, 1), st.booleans(), counts, st.integers(0, 1000))
 def test_graphs(n, density, directed, k, seed):
     graph = nx.gnp_random_graph(n, density, seed, directed)
@@ -100,8 +104,8 @@ def test_crowds(n, limits, rng):
 @given(st.sampled_from(["JADE", "SOBI"]), sizes, sides, st.none() | sides, generators)
 def test_sources(kind, n, d, k, rng):
     with valid_or_refused():
-        sources = getattr(models, kind)(k).fit_transform(numbers(rng, n, d))
-        assert_allclose(sources.T @ sources / n, np.eye(sources.shape[1]), atol=1e-6)
+        sources = getattr(models, kind)(k).fit_transform(in_either_field(rng, n, d))
+        assert_allclose(sources.T @ sources.conj() / n, np.eye(sources.shape[1]), atol=1e-6)
 
 
 @given(
@@ -111,7 +115,7 @@ def test_sources(kind, n, d, k, rng):
     generators,
 )
 def test_tensors(shape, rank, option, rng):
-    tensor = numbers(rng, *shape)
+    tensor = in_either_field(rng, *shape)
     options = {option: rng.random(shape) < 0.8 if option == "mask" else True} if option else {}
     with valid_or_refused():
         model = tfjd.cp(tensor, rank, **options)
@@ -122,11 +126,37 @@ def test_tensors(shape, rank, option, rng):
 
 @given(sides, sides, sides, counts | st.none(), st.booleans(), generators)
 def test_matrix_sets(n, d, width, rank, orthogonal, rng):
-    square, oblong = numbers(rng, n, d, d), numbers(rng, n, d, width)
+    square, oblong = in_either_field(rng, n, d, d), in_either_field(rng, n, d, width)
+    mirrored = (square.conj() if rng.random() < 0.5 else square).mT
     with valid_or_refused():
-        fit = tfjd.joint_diagonalize(square + square.mT, rank, orthogonal=orthogonal)
+        fit = tfjd.joint_diagonalize(square + mirrored, rank, orthogonal=orthogonal)
         assert_allclose(fit.diagonalizer @ fit.factors, np.eye(fit.factors.shape[1]), atol=1e-5)
     with valid_or_refused():
         fit = tfjd.joint_diagonalize_asymmetric(oblong, rank, orthogonal=orthogonal)
         assert_allclose(np.linalg.norm(fit.left_factors, axis=0), 1)
         assert np.isfinite(fit.weights).all()
+
+
+@given(sides, sides, sides, counts | st.none(), generators)
+def test_covariances(n, d, n_samples, rank, rng):
+    samples = in_either_field(rng, n, d, 2 * n_samples)
+    with valid_or_refused():
+        fit = tfjd.joint_diagonalize(samples @ samples.conj().mT, rank, method="likelihood")
+        assert_allclose(fit.diagonalizer @ fit.factors, np.eye(fit.factors.shape[1]), atol=1e-5)
+
+
+@given(sizes, sides, st.integers(1, 6), sides, generators)
+def test_epochs(n, d, n_times, k, rng):
+    with valid_or_refused():
+        features = models.CSP(k).fit_transform(numbers(rng, n, d, n_times), rng.integers(3, size=n))
+        assert features.shape == (n, k)
+        assert np.isfinite(features).all()
+
+
+@given(st.lists(st.integers(1, 5), max_size=5), sides, sides, st.booleans(), generators)
+def test_uneven_slices(lengths, width, rank, nonnegative, rng):
+    slices = [numbers(rng, length, width) for length in lengths]
+    with valid_or_refused():
+        model = tfjd.parafac2(slices, rank, nonnegative=nonnegative)
+        assert len(model.weights) == rank
+        assert model.relative_error <= 1 + 1e-9

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from tfjd.tensor.kinds.moments import ThirdMoment
     from tfjd.tensor.kinds.protocol import ImplicitTensor
     from tfjd.tensor.results import CPModel
+    from tfjd.tensor.uneven.api import Parafac2Model, parafac2
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "Diagonalization",
     "IdentifiabilityWarning",
     "ImplicitTensor",
+    "Parafac2Model",
     "ThirdMoment",
     "afsari_bound",
     "afsari_error",
@@ -43,6 +45,7 @@ __all__ = [
     "joint_diagonalize",
     "joint_diagonalize_asymmetric",
     "modulus_of_uniqueness",
+    "parafac2",
 ]
 
 __getattr__, __dir__ = lazy_exports(
@@ -62,6 +65,7 @@ __getattr__, __dir__ = lazy_exports(
         "tfjd.tensor.kinds.moments": ["ThirdMoment"],
         "tfjd.tensor.kinds.protocol": ["ImplicitTensor"],
         "tfjd.tensor.results": ["CPModel"],
+        "tfjd.tensor.uneven.api": ["Parafac2Model", "parafac2"],
     },
 )
 

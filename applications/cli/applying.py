@@ -118,10 +118,13 @@ def _weights(fit: Any, given: Input) -> Sheet:
         else ["left_diagonalizer", "right_diagonalizer"]
     )
     left, right = (getattr(fit, side) for side in sides)
-    array = checks.finite_array(matrices.array, "matrices", ("n_matrices", "d1", "d2"))
+    is_complex = np.iscomplexobj(left)
+    array = checks.finite_array(matrices.array, "matrices", ("n_matrices", "d1", "d2"), is_complex)
     if array.shape[1:] != (expected := (left.shape[1], right.shape[1])):
         raise ValueError(f"The model needs matrices of shape {expected}, not {array.shape[1:]}.")
-    weights = np.einsum("ri,lir->lr", left, array @ right.T)
+    is_hermitian = is_complex and np.isrealobj(fit.weights)
+    weights = np.einsum("ri,lir->lr", left, array @ (right.conj() if is_hermitian else right).T)
+    weights = weights.real if is_hermitian else weights
     return matrix_sheet("matrix", matrices.labels[0] or range(len(weights)), "component", weights)
 
 

@@ -83,7 +83,7 @@ def diagonalize(
     orthogonal: o.Orthogonal = False,
     asymmetric: Annotated[bool, Option("--asymmetric", help="Fit left and right factors.")] = False,
     method: Annotated[
-        str, Option(metavar="NAME", help="jacobi, qrj1d, gauss_newton, or dilation.")
+        str, Option(metavar="NAME", help="jacobi, qrj1d, gauss_newton, likelihood, or dilation.")
     ] = "auto",
     seed: o.Seed = 0,
     out: o.Out = None,
@@ -123,6 +123,7 @@ def separate(
     method: Annotated[
         str, Option(metavar="jade|sobi", help="By independence, or by spectra.")
     ] = "jade",
+    refine: Annotated[bool, Option(help="Follow JADE with steps on the likelihood.")] = True,
     seed: o.Seed = 0,
     out: o.Out = None,
     overwrite: o.Overwrite = False,
@@ -147,7 +148,7 @@ def separate(
             signals,
             ", ".join(map(o.name, files)),
             stage,
-            {"n_components": k, "random_state": seed},
+            {"n_components": k, "random_state": seed} | ({} if refine else {"refine": False}),
             method,
         )
 

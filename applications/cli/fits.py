@@ -133,6 +133,8 @@ def sources(signals: Signals, source: str, stage: Stage, options: Options, metho
     from tfjd.applications.reports.sources import sources_result
 
     checks.check_choice(method.lower(), "--method", ("jade", "sobi"))
+    if "refine" in options and method.lower() == "sobi":
+        raise ValueError("--no-refine is for JADE; SOBI has no refinement.")
     stage("Separating")
     model = getattr(applications, method.upper())(**options).fit(signals.samples)
     return sources_result(model, signals, source)

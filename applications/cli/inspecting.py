@@ -158,7 +158,7 @@ def _entries(path: str, **options: Any) -> Sheet:
     rows = (
         [
             *(names[i] if names else int(i) for names, i in zip(tensor.labels, place, strict=True)),
-            float(value.real),
+            complex(value) if array.dtype.kind == "c" else float(value),
         ]
         for place, value in entries
     )

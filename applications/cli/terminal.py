@@ -110,9 +110,11 @@ def _explanation(error: Exception) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Return arrays as lists, and NaN, which JSON lacks, as null."""
+    """Return arrays as lists, NaN as null, and a complex number as its two parts."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, complex):
+        value = {"real": value.real, "imag": value.imag}
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -104,7 +104,7 @@ def diagonalization_result(fit: Any, matrices: LabelledTensor, source: str) -> R
         rows = np.reshape(
             matrices.array / np.abs(matrices.array).max(), (-1, matrices.array.shape[2])
         )
-        spectrum = np.sqrt(np.abs(np.linalg.eigvalsh(rows.T @ rows)))[::-1][: 2 * rank + 10]
+        spectrum = np.sqrt(np.abs(np.linalg.eigvalsh(rows.conj().T @ rows)))[::-1][: 2 * rank + 10]
         evidence = Section(
             "Evidence for the rank",
             "Singular values of all the matrices together. Noise makes a flat tail.",
@@ -141,6 +141,8 @@ def _factor_section(title: str, factor: Array, errors: Array | None, labels: Any
     from tfjd.applications.plots import plot_factors
 
     caption = "" if errors is None else "Bands show the estimated error of one entry."
+    if np.iscomplexobj(factor):
+        caption += " The entries are complex, and their magnitudes are drawn."
     if factor.shape[1] > MOST_DRAWN:
         caption += f" Only the largest {MOST_DRAWN} components are drawn."
     shown = None if errors is None else errors[:MOST_DRAWN]

@@ -41,13 +41,18 @@ class Result:
 
 
 def matrix_sheet(corner: str, names: Iterable[Any], prefix: str, matrix: Any) -> Sheet:
-    """Return a matrix with a name for each row, and numbered columns."""
-    header = [corner, *(f"{prefix} {column}" for column in range(matrix.shape[1]))]
+    """Return a matrix with a name for each row, and numbered columns; two, if it is complex."""
+    parts = [" real", " imag"] if matrix.dtype.kind == "c" else [""]
+    header = [corner, *(f"{prefix} {n}{part}" for n in range(matrix.shape[1]) for part in parts)]
+    if len(parts) == 2:
+        matrix = matrix.astype(complex, order="C").view(float)
     return Sheet(header, ([name, *row.tolist()] for name, row in zip(names, matrix, strict=True)))
 
 
 def readable(cell: Any) -> str:
     """Return a cell for people: numbers short, and text with no control characters."""
+    if isinstance(cell, complex):
+        return f"{cell:.3g}"
     if isinstance(cell, float):
         return (
             "–" if cell != cell else f"{cell:,.0f}" if 999.5 <= abs(cell) < 1e9 else f"{cell:.3g}"

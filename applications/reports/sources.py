@@ -16,8 +16,8 @@ MOST_SAMPLES = 2500
 
 def sources_result(model: Any, signals: Signals, source: str) -> Result:
     sources = model.transform(signals.samples)
-    powers = (model.mixing_**2).sum(axis=0) / signals.samples.var(axis=0).sum()
-    kurtosis = (sources**4).mean(axis=0) - 3
+    powers = (np.abs(model.mixing_) ** 2).sum(axis=0) / signals.samples.var(axis=0).sum()
+    kurtosis = (np.abs(sources) ** 4).mean(axis=0) - 2 - np.abs((sources**2).mean(axis=0)) ** 2
     strongest = [signals.channels[c] for c in np.abs(model.mixing_).argmax(axis=0)]
     rows = zip(range(len(powers)), powers.tolist(), kurtosis.tolist(), strongest, strict=True)
     summary = Sheet(["source", "share of power", "kurtosis", "strongest in"], list(rows))
@@ -35,6 +35,7 @@ def sources_result(model: Any, signals: Signals, source: str) -> Result:
         caption = (
             f"The first {len(shown):,} samples of {shown.shape[1]} sources, each at its own scale."
         )
+        caption += " They are complex, and their real parts are drawn." * np.iscomplexobj(sources)
         return [
             Section("Sources", caption, picture),
             Section(

@@ -51,7 +51,7 @@ def matrix_market(text: str) -> Any:
             f"its header promises {n_entries:,} entries, but {len(body) - 1:,} follow."
         )
     if "complex" in banner.lower():
-        raise ValueError("it is complex, and only real input is supported.")
+        raise ValueError("it is complex, and counts and edge weights are real.")
     clean = "\n".join(["%%MatrixMarket" + _BANNER.sub("", banner).lower(), *body, ""])
     return coo_array(scipy.io.mmread(io.BytesIO(clean.encode()), spmatrix=False))
 

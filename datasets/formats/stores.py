@@ -126,6 +126,8 @@ def _hdf5(file: File) -> Store:
         array, attributes = np.asarray(item[()]), item.attrs
         if h5py.check_dtype(ref=item.dtype):  # MATLAB's cell of texts.
             return np.array(["".join(map(chr, root[ref][()].ravel())) for ref in array.ravel()])
+        if array.dtype.names == ("real", "imag"):  # MATLAB's complex numbers.
+            array = array["real"] + 1j * array["imag"]
         for name in (
             {"_FillValue", "missing_value"} & set(attributes) if array.dtype.kind in "iuf" else ()
         ):

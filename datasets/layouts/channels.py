@@ -104,9 +104,9 @@ def channel_rows(raw: Table, _: None) -> Fit[Channels] | None:
 
 def is_clock(values: Array, key: str | None, is_first: bool) -> bool:
     """Say whether a column tells the time or counts the rows: by its name, place or even steps."""
-    if not np.isfinite(values).all():
+    if not np.isfinite(values).all() or values.imag.any():
         return False
-    steps = np.diff(values)
+    steps = np.diff(values.real)
     if key is not None and (_TIME.fullmatch(key) or _INDEX.fullmatch(key)) and len(steps) > 1:
         # Stamps may repeat, and a counter may start again.
         return bool(np.mean(steps >= 0) > 0.95 and steps.max() > 0)
@@ -123,7 +123,9 @@ def without_clock(samples: Array, names: list[str] | None) -> Channels:
         return Channels(samples, names)
     note(f"Channel {clocks[0]} only ever rises, so it was taken for time stamps.")
     kept = [n for n in range(samples.shape[1]) if n not in clocks]
-    return Channels(samples[:, kept], names and [names[n] for n in kept], samples[:, clocks[0]])
+    return Channels(
+        samples[:, kept], names and [names[n] for n in kept], samples[:, clocks[0]].real
+    )
 
 
 def _is_numbered(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 from tests.samples import themed_texts
-from tests.saved_models import ESTIMATORS, votes
+from tests.saved_models import ESTIMATORS, targets, votes
 from tfjd import applications as models
 from tfjd.applications import load_model, loading
 
@@ -27,13 +27,13 @@ def test_a_parameter_of_the_wrong_type_is_refused_by_name(kind):
     for name in make().get_params():
         for wrong in ("no", [0.5, None], -2.5):
             with pytest.raises((TypeError, ValueError), match=name):
-                make().set_params(**{name: wrong}).fit(data)
+                make().set_params(**{name: wrong}).fit(data, *targets(kind))
 
 
 @estimators
 def test_a_failed_fit_leaves_the_old_model_whole_or_none(kind, monkeypatch):
     make, data, predict = ESTIMATORS[kind]
-    fitted, data = make().fit(data()), data()
+    fitted, data = make().fit(data(), *targets(kind)), data()
     before = dict(vars(fitted))
 
     def interrupt(model, name, value):
@@ -46,7 +46,7 @@ def test_a_failed_fit_leaves_the_old_model_whole_or_none(kind, monkeypatch):
         patch.setattr(type(fitted), "__setattr__", interrupt)
         for model in (fitted, fresh := make()):
             with pytest.raises(KeyboardInterrupt):
-                model.fit(data)
+                model.fit(data, *targets(kind))
     assert vars(fitted).keys() == before.keys()
     assert all(vars(fitted)[name] is value for name, value in before.items())
     with pytest.raises(NotFittedError):
@@ -59,12 +59,14 @@ def test_a_failed_fit_leaves_the_old_model_whole_or_none(kind, monkeypatch):
 )
 def test_a_loaded_model_refits_as_the_saved_one_does(kind, seed, tmp_path):
     make, data, predict = ESTIMATORS[kind]
-    model = make().set_params(random_state=seed(3)).fit(data())
+    model = make().set_params(random_state=seed(3)).fit(data(), *targets(kind))
     model.save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
     assert loaded.random_state is not None
     assert loaded.get_params() | {"random_state": 0} == model.get_params() | {"random_state": 0}
-    assert_array_equal(predict(loaded.fit(data())), predict(model.fit(data())))
+    assert_array_equal(
+        predict(loaded.fit(data(), *targets(kind))), predict(model.fit(data(), *targets(kind)))
+    )
 
 
 @pytest.mark.parametrize("form", [lambda r: r, iter, set, np.array, pd.Series, dict.fromkeys])
@@ -110,7 +112,8 @@ def test_an_iterator_is_read_once_or_refused(kind):
     make, data, _ = ESTIMATORS[kind]
     name = "fit_transform" if hasattr(make(), "fit_transform") else "fit_predict"
     if isinstance(data(), list | np.ndarray) and hasattr(make(), name):
-        assert_allclose(getattr(make(), name)(iter(data())), getattr(make(), name)(data()))
+        fits = (getattr(make(), name)(form(data()), *targets(kind)) for form in (iter, list))
+        assert_allclose(*fits)
     elif isinstance(data(), np.ndarray):
         assert make().fit(iter(data())).score(data()) == make().fit(data()).score(data())
     else:

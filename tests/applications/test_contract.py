@@ -70,12 +70,14 @@ def test_every_model_predicts_the_same_after_loading_in_a_new_process(tmp_path):
     assert not expected
 
 
-@cases
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
-def test_models_saved_by_every_release_still_predict_the_same(version, kind):
+def test_models_saved_by_every_release_still_predict_the_same(version):
     folder = Path(__file__).parents[1] / "saved" / f"version-{version}"
-    found = CASES[kind][1](load_model(folder / f"{kind}.tfjd"))
-    assert_allclose(found, np.load(folder / "predictions.npz")[kind], rtol=1e-4, atol=1e-4)
+    predictions = np.load(folder / "predictions.npz")
+    assert version < VERSION or set(predictions) == set(CASES)
+    for kind, expected in predictions.items():
+        found = CASES[kind][1](load_model(folder / f"{kind}.tfjd"))
+        assert_allclose(found, expected, rtol=1e-4, atol=1e-4, err_msg=kind)
 
 
 def test_node_names_keep_their_types(tmp_path):

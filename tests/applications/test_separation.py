@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, lfilter
+from sklearn.decomposition import FastICA
 
 from tfjd import IdentifiabilityWarning
 from tfjd.applications import JADE, SOBI
@@ -40,6 +41,49 @@ def test_channels_minus_their_mean_have_one_source_fewer(method):
     with pytest.warns(IdentifiabilityWarning, match="rank 4"):
         model = method().fit(sources[0] @ spread.T)
     assert amari_error(model.components_, spread @ sources[1]) < 0.02
+
+
+@pytest.mark.parametrize("d", [8, 20])
+def test_the_refinement_beats_the_classical_estimate_and_fastica(d):
+    channels, mixing = planted_sources(8000, d)
+    refined, classical, peer = (
+        amari_error(model.fit(channels).components_, mixing)
+        for model in (JADE(), JADE(refine=False), FastICA(random_state=0))
+    )
+    assert refined < min(0.7 * classical, peer)
+
+
+def test_many_binary_sources_are_not_left_half_mixed():
+    for rng in map(np.random.default_rng, range(3)):
+        mixing = rng.standard_normal((24, 24))
+        model = JADE().fit(rng.choice([-1.0, 1.0], (3000, 24)) @ mixing.T)
+        assert np.abs(model.components_ @ mixing).max(axis=1).min() > 0.95
+
+
+def test_gaussian_sources_are_named():
+    rng = np.random.default_rng(0)
+    sources = np.c_[rng.standard_normal((5000, 3)), rng.laplace(size=(5000, 2))]
+    with pytest.warns(
+        IdentifiabilityWarning, match="of the 5 sources cannot be told from Gaussian"
+    ):
+        JADE().fit(sources @ rng.standard_normal((5, 5)))
+
+
+@pytest.mark.parametrize("model", [JADE(), JADE(refine=False), SOBI()], ids=repr)
+def test_complex_sources(model):
+    rng = np.random.default_rng(0)
+    mixing, noise = (rng.standard_normal((n, 8)).view(complex) for n in (4, 6000))
+    if isinstance(model, SOBI):  # Mirrored spectra differ only in their covariances' phase.
+        poles = 0.9 * np.exp(1j * np.array([0.5, -0.5, 2, -2]))
+        sources = np.transpose(
+            [lfilter([1], [1, -p], x) for p, x in zip(poles, noise.T, strict=True)]
+        )
+    else:
+        sources = np.c_[np.sign(noise[:, :2].real), noise[:, 2] ** 2, np.sign(noise[:, 3])]
+    found = model.fit_transform(channels := sources @ mixing.T + 1j)
+    assert amari_error(model.components_, mixing) < 0.02
+    assert_allclose(found.T @ found.conj() / 6000, np.eye(4), atol=1e-9)
+    assert_allclose(model.inverse_transform(found), channels)
 
 
 @pytest.mark.parametrize(

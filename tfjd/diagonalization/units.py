@@ -39,7 +39,8 @@ def in_common_units(
     rank = min(rank_of(candidate) for candidate, _ in candidates)
     if rank == min(stack.shape[1:]):
         return even, units
-    return min([(stack, None), *candidates], key=lambda pair: _surprise(*pair, rank, settings))
+    choices: list[tuple[Stack, list[Array] | None]] = [(stack, None), *candidates]
+    return min(choices, key=lambda pair: _surprise(pair[0], pair[1], rank, settings))
 
 
 def _divided(stack: Stack, units: list[Array]) -> Stack:

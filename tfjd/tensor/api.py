@@ -57,8 +57,9 @@ def cp(
     Parameters
     ----------
     tensor : array, sparse array, Dask array or ImplicitTensor, of order three or more
-        In a dense array NaN marks a missing entry. A SciPy `coo_array` or a pydata sparse array is
-        never made dense. An xarray array or a pandas series with a MultiIndex keeps its labels.
+        A dense array may be complex, and NaN marks its missing entries. A SciPy `coo_array` or a
+        pydata sparse array is never made dense. An xarray array or a pandas series with a
+        MultiIndex keeps its labels.
     rank : int or "auto"
         "auto" takes the least rank that leaves only white noise, and where the data have no such
         rank, it decides from the evidence of `compare_ranks`.

@@ -8,6 +8,8 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import Array
+from tfjd.linalg.columns import squares
+from tfjd.runtime.blas import inner
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps, solve_gram, stack
@@ -57,6 +59,7 @@ class _Restored(Tensor):
     def __init__(self, compression: Compression) -> None:
         self.bases, self.core = compression.bases, compression.core
         self.shape, self.energy = compression.tensor.shape, compression.tensor.energy
+        self.is_complex = self.core.is_complex
 
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
         return self.bases[mode] @ self.core.project(self._inside(vectors), mode)
@@ -65,10 +68,10 @@ class _Restored(Tensor):
         inside = self._inside(factors)
         for mode, projection in enumerate(self.core.sweep(inside)):
             yield self.bases[mode] @ projection
-            inside[mode][:] = self.bases[mode].T @ factors[mode]
+            inside[mode][:] = self.bases[mode].conj().T @ factors[mode]
 
     def _inside(self, factors: Sequence[Array]) -> Factors:
-        return [basis.T @ factor for basis, factor in zip(self.bases, factors, strict=True)]
+        return [basis.conj().T @ factor for basis, factor in zip(self.bases, factors, strict=True)]
 
 
 def compress(
@@ -80,10 +83,10 @@ def compress(
     bases, core = tensor.compress(widths, tied, rng)
     if tied:
         core = _symmetric_part(core, tied)
-    floor = max(NEGLIGIBLE, 4 * tensor.precision) ** 2 * np.vdot(core, core)
-    squares = core**2
+    floor = max(NEGLIGIBLE, 4 * tensor.precision) ** 2 * inner(core, core)
+    entries = squares(core)
     for mode in range(core.ndim):
-        energies = squares.sum(axis=tuple(n for n in range(core.ndim) if n != mode))
+        energies = entries.sum(axis=tuple(n for n in range(core.ndim) if n != mode))
         kept = np.argsort(-energies, kind="stable")[: max(1, (energies > floor).sum())]
         if mode not in tied[1:] and not np.array_equal(kept, np.arange(len(energies))):
             for twin in tied if mode in tied else [mode]:

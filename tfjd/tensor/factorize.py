@@ -53,7 +53,7 @@ def _from_start(tensor: Tensor, start: Factors, plan: Plan) -> Polished:
     """Bring the start to the tensor's scale, and polish it."""
     start = plan.constraints.nearest(start)
     filled = tensor.filled()
-    overlap = np.vdot(start[0], filled.project(start, 0)) / overlaps(start, start).sum()
+    overlap = np.vdot(start[0], filled.project(start, 0)).real / overlaps(start, start).real.sum()
     scale = overlap if 0 < overlap < np.inf and not 0.5 < overlap < 2 else 1.0
     return plan.polish(tensor, Polished([factor * scale ** (1 / len(start)) for factor in start]))
 

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array
-from tfjd.linalg.columns import canonical_signs, unit_columns
+from tfjd.linalg.columns import canonical_signs, column_products, phases, unit_columns
 
 Factors = list[Array]
 
@@ -31,9 +31,11 @@ def to_dense(factors: Factors) -> Array:
 
 
 def overlaps(first: Factors, second: Factors, without: int | None = None) -> Array:
-    """Return the inner products of two models' components, over all modes but one."""
+    """Return the inner products of two models' components, the second's conjugated."""
     pairs = enumerate(zip(first, second, strict=True))
-    return reduce(np.multiply, [left.T @ right for mode, (left, right) in pairs if mode != without])
+    return reduce(
+        np.multiply, [left.T @ right.conj() for mode, (left, right) in pairs if mode != without]
+    )
 
 
 def product_without(matrices: Sequence[Array], mode: int) -> Array:
@@ -44,12 +46,12 @@ def solve_gram(gram: Array, projection: Array) -> Array:
     """Return `projection @ inv(gram)`, for a Gram matrix that may be singular or badly scaled."""
     ridged = gram.copy()
     ridged.flat[:: len(gram) + 1] = gram.diagonal() * (1 + 100 * EPSILON) + TINY**0.5
-    return np.linalg.solve(ridged, projection.T).T
+    return np.linalg.solve(ridged.T, projection.T).T
 
 
 def normalize(factors: Factors) -> tuple[Array, Factors]:
     """Return non-negative weights and unit columns. A zero column becomes a constant one."""
-    lengths = [np.sqrt(np.einsum("ir,ir->r", factor, factor)) for factor in factors]
+    lengths = [np.sqrt(column_products(factor, factor).real) for factor in factors]
     weights = reduce(np.multiply, lengths)
     if weights.all():
         return weights, [factor / length for factor, length in zip(factors, lengths, strict=True)]
@@ -63,8 +65,8 @@ def balance(factors: Factors, tied: tuple[int, ...] = ()) -> Factors:
     """Give a component the same length in each mode, and in `tied` modes the same direction."""
     weights, units = normalize(factors)
     if tied:
-        signs = [_agreement(units[tied[0]], units[mode]) for mode in tied]
-        shared = unit_columns(np.sum([units[m] * s for m, s in zip(tied, signs, strict=True)], 0))
+        signs = [phases(column_products(units[tied[0]], units[mode])) for mode in tied]
+        shared = unit_columns(np.sum([units[m] / s for m, s in zip(tied, signs, strict=True)], 0))
         for mode, sign in zip(tied, signs, strict=True):
             units[mode] = shared * sign
     return [unit * weights ** (1 / len(units)) for unit in units]
@@ -76,8 +78,8 @@ def canonical(
     """Return weights of falling size, and unit columns whose largest entry is positive.
 
     The first of the `carriers` takes whatever sign that leaves, so that the weights are positive.
-    With none, the tied modes carry it together, which at an even order only the weights can. A
-    model that `is_ordered` keeps its components' order and signs.
+    With none, the tied modes carry it together, which at an even order only the weights of a
+    real model can. A model that `is_ordered` keeps its components' order and signs.
     """
     weights, units = normalize(factors)
     if is_ordered:
@@ -87,11 +89,9 @@ def canonical(
     flips = [canonical_signs(unit) for unit in units]
     units = [unit * flip for unit, flip in zip(units, flips, strict=True)]
     units = [units[tied[0] if mode in tied else mode] for mode in range(len(units))]
-    sign, carriers = np.prod(flips, axis=0), carriers[:1] or tied
-    if len(carriers) % 2 == 0:
+    sign, carriers = np.prod(flips, axis=0).conj(), carriers[:1] or tied
+    if sign.dtype.kind == "c":
+        sign **= 1 / len(carriers)
+    elif len(carriers) % 2 == 0:
         return weights * sign, [unit.copy() for unit in units]
     return weights, [unit * (sign if mode in carriers else 1) for mode, unit in enumerate(units)]
-
-
-def _agreement(first: Array, second: Array) -> Array:
-    return np.where(np.einsum("ij,ij->j", first, second) < 0, -1.0, 1.0)

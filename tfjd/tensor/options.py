@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tfjd.boundary import checks, limits
+from tfjd.linalg.columns import phases
 from tfjd.tensor.kinds.inputs import tied_modes
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors
@@ -23,7 +24,7 @@ def checked_plan(tensor: Tensor, unit: float, rng: np.random.Generator, **option
     is_poisson, refine = options["loss"] == "poisson", checks.flag(options["refine"], "refine")
     constraints = _constraints(tensor, is_poisson, rng, options)
     init, is_fixed = options["init"], [rule is FIXED for rule in constraints.rules]
-    start = None if init is None else _start(init, tensor.shape, is_fixed, unit)
+    start = None if init is None else _start(init, tensor, is_fixed, unit)
     if start is None and FIXED in constraints.rules:
         raise ValueError("fixed_modes needs init, which gives those modes' factors.")
     if not refine and (is_poisson or start is not None):
@@ -75,8 +76,12 @@ def _constraints(
 ) -> Constraints:
     order = len(tensor.shape)
     orthogonal, nonnegative, fixed = (
-        _modes(options[name], name, order) for name in ("orthogonal", "nonnegative", "fixed_modes")
+        checked_modes(options[name], name, order)
+        for name in ("orthogonal", "nonnegative", "fixed_modes")
     )
+    if tensor.is_complex and (is_poisson or nonnegative):
+        option = 'loss="poisson"' if is_poisson else "nonnegative"
+        checks.refuse_for_complex(option, "as complex numbers have no order")
     if is_poisson and orthogonal:
         raise ValueError('loss="poisson" makes every mode non-negative, so none can be orthogonal.')
     if both := orthogonal & nonnegative:
@@ -97,7 +102,7 @@ def _constraints(
     return Constraints(tuple(rules.values()), tied)
 
 
-def _modes(value: object, name: str, order: int) -> set[int]:
+def checked_modes(value: object, name: str, order: int) -> set[int]:
     if not isinstance(value, Collection) or isinstance(value, str):
         if name == "fixed_modes" and value is not None:
             raise TypeError(f"fixed_modes must list modes, as in (1, 2), but is {value!r}.")
@@ -107,12 +112,13 @@ def _modes(value: object, name: str, order: int) -> set[int]:
     return {int(mode) % order for mode in value}
 
 
-def _start(init: Any, shape: tuple[int, ...], is_fixed: list[bool], unit: float) -> Factors:
+def _start(init: Any, tensor: Tensor, is_fixed: list[bool], unit: float) -> Factors:
     """Take a model, a pair of weights and factors, or the factors alone."""
     if isinstance(init, str) or not hasattr(init, "__len__"):
         raise TypeError(f"init must be a model, or (weights, factors), but is {init!r}.")
     weights, given = init if len(init) == 2 else (None, init)
-    factors = [checks.finite_array(factor, "Each factor of init", ("d", "k")) for factor in given]
+    shape, field = tensor.shape, tensor.is_complex
+    factors = [checks.finite_array(f, "Each factor of init", ("d", "k"), field) for f in given]
     if is_fixed.count(False) == 1 and len(factors) == len(shape):  # It may hold new samples.
         free = is_fixed.index(False)
         if len(factors[free]) != shape[free]:
@@ -124,14 +130,15 @@ def _start(init: Any, shape: tuple[int, ...], is_fixed: list[bool], unit: float)
     sizes = (
         np.ones(shapes[0][1])
         if weights is None
-        else checks.finite_array(weights, "init's weights", ("k",))
+        else checks.finite_array(weights, "init's weights", ("k",), field)
     )
     if len(sizes) != shapes[0][1]:
         raise ValueError(f"init has {len(sizes)} weights for {shapes[0][1]} components.")
     lengths = (np.maximum(np.abs(sizes), 1e-6 * np.abs(sizes).max() or 1) / unit) ** (
         1 / len(shape)
     )
-    return [np.where(sizes < 0, -1, 1) * factors[0] * lengths, *(f * lengths for f in factors[1:])]
+    factors = [factor + 0j for factor in factors] if field else factors
+    return [phases(sizes) * factors[0] * lengths, *(f * lengths for f in factors[1:])]
 
 
 def _check_counts(tensor: Tensor, start: Factors | None, constraints: Constraints) -> None:

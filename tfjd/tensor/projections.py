@@ -15,14 +15,18 @@ from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.trust.rank import numerical_rank
-from tfjd.linalg.columns import nearest_orthonormal
+from tfjd.linalg.columns import column_products, nearest_orthonormal, unit_columns
+from tfjd.runtime.blas import inner
 from tfjd.runtime.threads import matmul
-from tfjd.tensor.kruskal import Factors, khatri_rao, solve_gram
+from tfjd.tensor.kruskal import Factors, khatri_rao, overlaps, solve_gram
+from tfjd.tensor.minors import rank_one_members, reach
 from tfjd.tensor.plan import Plan
 from tfjd.tensor.polish.progress import Limits
 
 # A polish follows, and moves the factors further than more iterations here would.
 BEFORE_POLISH = Limits(1e-2, 6)
+# Above two sides the polish has many more local optima, and needs a better start.
+BEFORE_POLISH_OF_MANY = Limits(1e-4, 30)
 # Trying every grouping takes 3 ** order steps.
 MOST_MODES_GROUPED = 8
 
@@ -34,12 +38,14 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     orthogonal = plan.constraints.is_orthogonal
     groups = _group_modes(core.shape, rank, plan.tied, orthogonal)
     slices = _slices(core, groups, rank)
-    if np.vdot(slices, slices) < EPSILON * np.vdot(core, core):
+    if inner(slices, slices) < EPSILON * inner(core, core):
         return _largest_entry(core)
     symmetric = len(plan.tied) > 0
     tol, max_iter = BEFORE_POLISH if plan.refine else plan.limits
     settings = Settings(plan.rng, orthogonal, tol=tol, max_iter=max_iter)
 
+    if len(plan.tied) < 3 and not orthogonal and (found := _above_sides(core, groups, rank, plan)):
+        return found
     directions = _random_directions(len(slices), plan.n_projections or rank, plan.rng)
     stack = _project(slices, directions, symmetric)
     rank = numerical_rank(stack, min(rank, *slices.shape[1:]), plan.rng)
@@ -51,6 +57,21 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
         directions = nearest_orthonormal(np.linalg.pinv(_third_factor(slices, sides)).T).T
         sides = solve(_project(slices, directions, symmetric), rank, settings)[0]
     return _all_modes(core, groups, sides, plan)
+
+
+def _above_sides(core: Array, groups: Groups, rank: int, plan: Plan) -> Factors | None:
+    """Return more components than two sides hold, where the slices along the third reveal them."""
+    if not plan.tied:
+        groups = tuple(sorted(groups, key=lambda group: -prod(core.shape[m] for m in group)))
+    n_slices, *sides = (prod(core.shape[mode] for mode in group) for group in groups)
+    rank = min(rank, n_slices)
+    if not max(sides) < rank <= reach(sides[0], sides[1], bool(plan.tied)):
+        return None
+    tol, max_iter = BEFORE_POLISH_OF_MANY if plan.refine else plan.limits
+    settings = Settings(plan.rng, tol=tol, max_iter=max_iter)
+    left, right = _unfold(rank_one_members(_as_matrices(core, groups), rank, settings), sides)
+    left = unit_columns(left)
+    return _all_modes(core, groups, [left] if plan.tied else [left, right], plan)
 
 
 @cache
@@ -86,7 +107,9 @@ def _slices(core: Array, groups: Groups, rank: int) -> Array:
 def _largest_entry(core: Array) -> Factors:
     """Return one entry as a model, for a core whose equally strong leading directions miss it."""
     index = np.unravel_index(np.abs(core).argmax(), core.shape)
-    first, *rest = (np.eye(d)[:, [i]] for d, i in zip(core.shape, index, strict=True))
+    first, *rest = (
+        np.eye(d, dtype=core.dtype)[:, [i]] for d, i in zip(core.shape, index, strict=True)
+    )
     return [core[index] * first, *rest]
 
 
@@ -103,8 +126,9 @@ def _project(slices: Array, directions: Array, symmetric: bool) -> Stack:
 def _third_factor(slices: Array, sides: Factors) -> Array:
     """Return the least-squares weights of each slice, given its left and right factors."""
     left, right = sides[0], sides[-1]
-    images = slices[:, : len(left), : len(right)] @ right
-    return solve_gram((left.T @ left) * (right.T @ right), np.einsum("lir,ir->lr", images, left))
+    images = slices[:, : len(left), : len(right)] @ right.conj()
+    gram = overlaps([left, right], [left, right])
+    return solve_gram(gram, np.einsum("lir,ir->lr", images, left.conj()))
 
 
 def _all_modes(core: Array, groups: Groups, sides: Factors, plan: Plan) -> Factors:
@@ -126,9 +150,9 @@ def _all_modes(core: Array, groups: Groups, sides: Factors, plan: Plan) -> Facto
         elif plan.constraints.is_orthogonal and len(found[mode]) >= found[mode].shape[1]:
             found[mode] = nearest_orthonormal(found[mode])
     third = khatri_rao([found[mode] for mode in groups[0]])
-    shared = (merged[1].T @ merged[1]) * (merged[2].T @ merged[2])
-    overlap = np.einsum("lr,lr->r", merged[0] @ shared, third)
-    found[groups[0][0]] = found[groups[0][0]] * solve_gram(shared * (third.T @ third), overlap)
+    shared = overlaps(merged, merged, 0)
+    overlap, gram = column_products(third, merged[0] @ shared), shared * (third.T @ third.conj())
+    found[groups[0][0]] = found[groups[0][0]] * solve_gram(gram, overlap)
     return [found[mode] for mode in range(core.ndim)]
 
 

@@ -147,7 +147,7 @@ class CPModel(CPTensor):
         mode = checks.index(mode, "mode", len(self.factors))
         samples, unit = self._checked(tensor, mask, free_mode=mode)
         fitted = self.weights != 0
-        result = np.zeros((samples.shape[mode], self.rank))
+        result = np.zeros((samples.shape[mode], self.rank), self.factors[0].dtype)
         factors = [factor[:, fitted] for factor in self.factors]
         factors[mode] = result[:, fitted]
         factors[mode - 1] = factors[mode - 1] * np.sign(self.weights[fitted])
@@ -209,7 +209,11 @@ class CPModel(CPTensor):
         self, tensor: Any, mask: ArrayLike | None, free_mode: int | None = None
     ) -> tuple[Tensor, float]:
         array, mask = (aligned(given, self._axes, free_mode)[0] for given in (tensor, mask))
+        is_complex = np.iscomplexobj(self.factors[0])
+        array = np.asanyarray(array) + 0j if is_complex else array
         checked, unit = checked_tensor(array, mask, np.random.default_rng(0))
+        if checked.is_complex and not is_complex:
+            raise TypeError("tensor is complex, but the model is real.")
         expected = ["n" if mode == free_mode else d for mode, d in enumerate(self.shape)]
         if expected != ["n" if mode == free_mode else d for mode, d in enumerate(checked.shape)]:
             sides = ", ".join(map(str, expected))

@@ -28,7 +28,7 @@ class Dense(Tensor):
         self.array = np.ascontiguousarray(array).view()
         self.array.flags.writeable = False  # One compiled kernel then serves all input.
         self.shape, self.precision = array.shape, precision
-        self.energy = float(np.vdot(self.array, self.array))
+        self.energy, self.is_complex = inner(self.array, self.array), array.dtype.kind == "c"
         self._groups = _three_groups(self.shape)
         self._cube = self.array.reshape([prod(self.shape[group]) for group in self._groups])
 
@@ -36,7 +36,7 @@ class Dense(Tensor):
         return self.projections(stack(vectors))[self.offsets[mode] : self.offsets[mode + 1]]
 
     def is_unchanged(self) -> bool:
-        energy = np.vdot(self.array, self.array)
+        energy = inner(self.array, self.array)
         return self.observed_share < 1 or bool(np.isclose(energy, self.energy, 1e-9, 0))
 
     def sweep(self, factors: Factors) -> Iterator[Array]:
@@ -48,7 +48,7 @@ class Dense(Tensor):
 
     def slice_energies(self, mode: int) -> Array:
         modes = list(range(len(self.shape)))
-        return np.einsum(self.array, modes, self.array, modes, [mode])
+        return np.einsum(self.array.conj(), modes, self.array, modes, [mode]).real
 
     @cached_property
     def entries(self) -> Sparse:
@@ -71,7 +71,7 @@ class Dense(Tensor):
     def multiply(self, bases: Factors) -> Array:
         core = self.array
         for basis in bases:  # Each product moves its mode from first to last.
-            core = matmul(core.reshape(len(basis), -1).T, basis)
+            core = matmul(core.reshape(len(basis), -1).T, basis.conj())
         return core.reshape([basis.shape[1] for basis in bases])
 
     def compress(
@@ -84,7 +84,7 @@ class Dense(Tensor):
             unfolded = core.reshape(d, -1)
             shared = mode in tied[1:]
             bases.append(bases[tied[0]] if shared else _leading(unfolded, widths[mode], rng))
-            core = matmul(unfolded.T, bases[-1])
+            core = matmul(unfolded.T, bases[-1].conj())
         return bases, core.reshape([basis.shape[1] for basis in bases])
 
     def projections(self, stacked: Array) -> Array:
@@ -92,6 +92,7 @@ class Dense(Tensor):
 
     def _scan(self, stacked: Array, residual: bool) -> tuple[float, Array]:
         """Run the third-order kernel; at a higher order, on neighbouring modes merged."""
+        stacked = stacked.conj().astype(self.array.dtype, copy=False)
         operations = self._cube.size * (4.0 * stacked.shape[1] + 16)
         if len(self.shape) == 3 and operations < OPERATIONS_PER_PART:  # Most calls, on a core.
             return scan_slices(self._cube, stacked, 0, len(self._cube), residual)
@@ -126,11 +127,11 @@ def _even_cut(shape: tuple[int, ...]) -> int:
 
 
 def _merged(factors: Factors) -> Array:
-    """Return the Khatri-Rao product with the components along rows, so that the loops are long."""
+    """Return the conjugate Khatri-Rao product, transposed so that the loops are long."""
     product = factors[0].T.copy()
     for factor in factors[1:]:
         product = (product[:, :, None] * factor.T.copy()[:, None]).reshape(len(product), -1)
-    return product
+    return product.conj()
 
 
 def _in_turn(merged: Array, factors: Factors) -> Iterator[Array]:
@@ -138,7 +139,7 @@ def _in_turn(merged: Array, factors: Factors) -> Iterator[Array]:
     for mode, factor in enumerate(factors[:-1]):
         block = merged.reshape(len(merged), len(factor), -1)
         yield (block @ _merged(factors[mode + 1 :])[:, :, None])[:, :, 0].T
-        merged = (factor.T.copy()[:, None] @ block)[:, 0]
+        merged = (factor.conj().T.copy()[:, None] @ block)[:, 0]
     yield merged.T
 
 
@@ -160,12 +161,12 @@ def _leading(matrix: Array, width: int, rng: np.random.Generator) -> Array:
     if short > max(SMALL_EIGENPROBLEM, 2 * width) and (short > 12 * width or short**2 > 6 * long):
         rows = matmul(rng.standard_normal((width, len(matrix))), matrix)
         for _ in range(POWER_PASSES):
-            basis = np.linalg.qr(matmul(matrix, rows.T)).Q
-            rows = matmul(basis.T, matrix)
+            basis = np.linalg.qr(matmul(matrix, rows.conj().T)).Q
+            rows = matmul(basis.conj().T, matrix)
         return basis @ _leading(rows, width, rng)
     if len(matrix) > short:
-        return np.linalg.qr(matrix @ _leading(matrix.T, width, rng)).Q
-    return np.linalg.eigh(matmul(matrix, matrix.T)).eigenvectors[:, : -width - 1 : -1].copy()
+        return np.linalg.qr(matrix @ _leading(matrix.T, width, rng).conj()).Q
+    return np.linalg.eigh(matmul(matrix, matrix.conj().T)).eigenvectors[:, : -width - 1 : -1].copy()
 
 
 def scan_slices(
@@ -173,14 +174,14 @@ def scan_slices(
 ) -> tuple[float, Array]:
     """Project slices `first` to `last` on all three modes along a model's factors A, B and C.
 
-    With `residual`, project the tensor minus the model instead, counting NaN as zero, and also
-    return that residual's sum of squares. Components run along rows, so the loops are long.
+    With `residual`, project the tensor minus the model's conjugate instead, counting NaN as zero,
+    and also return its sum of squares. Components run along rows, so the loops are long.
     """
     _, n_j, n_k = cube.shape
     n_rows = n_j * min(max(1, BLOCK_ENTRIES // (n_j * n_k)), last - first)
     model = stacked.T.copy()
-    total, space = np.zeros(model.shape), np.empty((2, len(model), n_rows))
-    fibres, rest = cube.reshape(-1, n_k), np.empty((n_rows * residual, n_k))
+    total, space = np.zeros_like(model), np.empty((2, len(model), n_rows), cube.dtype)
+    fibres, rest = cube.reshape(-1, n_k), np.empty((n_rows * residual, n_k), cube.dtype)
     loss = _scan_blocks(total, fibres, model, n_j, first, last, rest, space)
     return loss, total.T.copy()
 
@@ -213,7 +214,7 @@ def _scan_blocks(
             multiply(residual, 0, 1, pairs.T, c)
             for row in range(len(block)):
                 for k in range(block.shape[1]):
-                    difference = block[row, k] - residual[row, k]
+                    difference = block[row, k] - residual[row, k].conjugate()
                     residual[row, k] = difference if difference == difference else 0.0
             loss += inner(residual, residual)
             block = residual

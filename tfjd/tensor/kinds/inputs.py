@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfjd.arrays import Array, Flags
+from tfjd.arrays import Flags
 from tfjd.boundary import checks
 from tfjd.tensor.kinds.blocks import Narrow
 from tfjd.tensor.kinds.dense import Dense
@@ -44,6 +44,8 @@ def checked_tensor(
         from tfjd.runtime.dask_sums import compute_quietly
 
         return _checked_array(compute_quietly([tensor])[0], None)
+    if np.iscomplexobj(entries[1] if entries else tensor if is_lazy else 0):
+        raise TypeError("A complex tensor must be a dense array in memory.")
     if entries:
         return _checked_sparse(entries, tuple(map(int, tensor.shape)))
     if is_lazy:
@@ -103,14 +105,14 @@ def _checked_sparse(
 
 
 def _checked_array(tensor: Any, mask: ArrayLike | None) -> tuple[Tensor, float]:
-    given = checks.real_array(tensor.data if np.ma.isMaskedArray(tensor) else tensor, "tensor")
+    given = checks.number_array(tensor.data if np.ma.isMaskedArray(tensor) else tensor, "tensor")
     _check_order(given.shape)
-    is_narrow = given.dtype != np.float64 and given.size > MOST_WIDENED
+    is_narrow = given.dtype != np.float64 and given.dtype.kind != "c" and given.size > MOST_WIDENED
     if is_narrow and mask is None and not np.ma.is_masked(tensor):
         with np.errstate(all="ignore"):
             if 1 / SAFE_ENERGY < (narrow := Narrow(given)).energy < SAFE_ENERGY:
                 return narrow, 1.0
-    array: Array = np.ascontiguousarray(given, dtype=np.float64)
+    array = checks.double(given)
     if np.ma.is_masked(tensor):
         array = np.where(tensor.mask, np.nan, array)
     if mask is not None:

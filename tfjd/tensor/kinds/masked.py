@@ -39,7 +39,9 @@ class Masked(Dense):
             mean = self.zeroed.array.sum() / max(self.n_observed, 1)
             return Dense(np.where(self.missing, mean, self.array), self.precision)
         filled = to_dense(factors)
-        if bounded:
+        if bounded and self.is_complex:
+            filled /= np.maximum(np.abs(filled) / np.abs(self.zeroed.array).max(), 1)
+        elif bounded:
             np.clip(filled, np.nanmin(self.array), np.nanmax(self.array), out=filled)
         np.copyto(filled, self.array, where=~self.missing)
         return Dense(filled, self.precision)
@@ -61,7 +63,7 @@ class Masked(Dense):
         for sample in np.moveaxis(self.array, mode, 0):
             observed = ~np.isnan(sample.ravel())
             seen = design[observed]
-            yield seen.T @ seen, sample.ravel()[None, observed] @ seen
+            yield seen.T @ seen.conj(), sample.ravel()[None, observed] @ seen.conj()
 
     def misfit(self, stacked: Array) -> tuple[float, Array]:
         return self._scan(stacked, True)

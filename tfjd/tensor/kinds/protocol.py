@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Flags, Indices
+from tfjd.runtime.blas import inner
 from tfjd.tensor.kruskal import Factors, overlaps, product_without, stack
 from tfjd.tensor.polish.normal_equations import subtract_model
 
@@ -46,13 +47,15 @@ class ImplicitTensor(Protocol):
 class Tensor(ABC):
     """The base of every kind of tensor. A kind supplies `project`, and whatever it does faster.
 
-    The polishes hold a model as `stacked`: its factor matrices, one below the other.
+    The polishes hold a model as `stacked`: its factor matrices, one below the other. A complex
+    tensor is projected along, and multiplied by, the conjugates of what it is given.
     """
 
     shape: tuple[int, ...]
     energy: float  # The sum of squares of the observed entries.
     observed_share = 1.0
     precision = EPSILON
+    is_complex = False
     is_like_its_core = True  # Whether models rank on a compression as they do on the tensor.
     is_costly = False  # Whether to read it as few times as can be.
     filling_rounds = 1  # How often projections alone should fit, and refill the gaps from the fit.
@@ -67,6 +70,11 @@ class Tensor(ABC):
 
     def unstack(self, stacked: Array) -> Factors:
         return [stacked[first:last] for first, last in pairwise(self.offsets.tolist())]
+
+    def random_factors(self, count: int, rng: np.random.Generator) -> Factors:
+        if self.is_complex:
+            return [rng.standard_normal((d, 2 * count)).view(complex) for d in self.shape]
+        return [rng.standard_normal((d, count)) for d in self.shape]
 
     def filled(self, factors: Factors | None = None, bounded: bool = True) -> "Tensor":
         """Return the tensor with any gaps filled from a model, or else with the mean.
@@ -166,7 +174,7 @@ class Tensor(ABC):
         """Estimate ‖tensor − model‖² from the residual's projections along random signs."""
         mode, probes = self.probes(rng)
         residual = self.project(probes, mode) - factors[mode] @ overlaps(factors, probes, mode)
-        return float(np.vdot(residual, residual)) / N_PROBES
+        return inner(residual, residual) / N_PROBES
 
     def asymmetry(self, first: int, second: int, rng: np.random.Generator) -> float:
         """Estimate by what share of its norm the tensor changes if two modes are swapped."""

@@ -1,8 +1,7 @@
 """The polish for constrained factors: least squares for one mode at a time."""
 
-import numpy as np
-
 from tfjd.arrays import EPSILON, Array
+from tfjd.runtime.blas import inner
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, product_without, stack
 from tfjd.tensor.polish.constraints import Constraints
@@ -17,12 +16,12 @@ def alternate(tensor: Tensor, start: Factors, constraints: Constraints, limits: 
     def sweep(point: Array) -> tuple[Array, float, float]:
         model = constraints.usable(point, tensor.offsets)
         factors = tensor.unstack(model)
-        grams = [factor.T @ factor for factor in factors]
+        grams = [factor.T @ factor.conj() for factor in factors]
         for mode, projection in enumerate(tensor.sweep(factors)):
             factor, gram = factors[mode], product_without(grams, mode)
             factor[:] = constraints.rules[mode].improved(factor, gram, projection)
-            grams[mode] = factor.T @ factor
-        loss = float(tensor.energy - 2 * np.vdot(factor, projection) + np.vdot(grams[-1], gram))
+            grams[mode] = factor.T @ factor.conj()
+        loss = tensor.energy - 2 * inner(factor, projection) + inner(grams[-1].conj(), gram)
         if constraints.tied:
             model = stack(constraints.nearest(factors))
             loss = tensor.misfit(model)[0]

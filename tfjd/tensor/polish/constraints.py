@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
-from tfjd.linalg.columns import extend_columns, nearest_orthonormal
+from tfjd.linalg.columns import column_products, extend_columns, nearest_orthonormal
 from tfjd.runtime.compilation import kernel
 from tfjd.tensor.kruskal import Factors, balance, normalize, solve_gram, stack
 
@@ -86,12 +86,12 @@ class Orthonormal(Rule):
     def improved(self, factor: Array, gram: Array, projection: Array) -> Array:
         """Solve Procrustes' problem, then take the best length for each column."""
         unit = nearest_orthonormal(projection * np.linalg.norm(factor, axis=0))
-        sizes = np.maximum(np.diagonal(gram), EPSILON**2 * gram.max())
-        return unit * np.einsum("ir,ir->r", unit, projection) / sizes
+        sizes = np.maximum(np.diagonal(gram).real, EPSILON**2 * gram.real.max())
+        return unit * column_products(unit, projection) / sizes
 
     def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
         """Bound every row's Gram matrix by one diagonal matrix."""
-        sizes = np.sqrt(np.einsum("irr->r", grams))
+        sizes = np.sqrt(np.einsum("irr->r", grams).real)
         largest = np.linalg.eigvalsh(grams / sizes / sizes[:, None]).max()
         bound = np.diag(largest * sizes**2)
         descent = projection - np.einsum("irs,is->ir", grams, factor)

@@ -34,14 +34,14 @@ def iterate(step: Step, start: Array, limits: Limits, rounding: float) -> tuple[
         before, best, least = best, image, cost
         if change < limits.tol:
             break
-        images = [*images[-MEMORY:], image.ravel()]
-        moves = [*moves[-MEMORY:], (image - point).ravel()]
+        images = [*images[-MEMORY:], image.ravel().view(float)]
+        moves = [*moves[-MEMORY:], (image - point).ravel().view(float)]
         point = image
         if len(moves) > 1:
             jump = _anderson(np.array(images), np.array(moves))
             if not jump @ moves[-1] > 0:
                 jump, stretch = stretch * (image - before).ravel(), min(stretch * STRETCHING[0], 8)
-            point = image + jump.reshape(image.shape)
+            point = image + jump.view(image.dtype).reshape(image.shape)
     return best, n_iter, change
 
 

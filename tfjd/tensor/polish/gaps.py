@@ -6,6 +6,7 @@ that. So each gap counts as a faint zero, with a weight that cross-validation ch
 
 import numpy as np
 
+from tfjd.linalg.columns import squares
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import overlaps, stack
@@ -60,8 +61,8 @@ def guarded(tensor: Tensor, model: Polished, plan: Plan) -> Polished:
 def _is_fragile(tensor: Masked, model: Polished) -> bool:
     if model.loss < CERTAIN * tensor.energy:
         return False
-    squares = np.square(tensor.zeroed.array)
-    support = tensor.energy**2 / (stack(model.factors).size * np.vdot(squares, squares))
-    in_gaps = overlaps(model.factors, model.factors).sum() - (tensor.energy - model.loss)
+    energies = squares(tensor.zeroed.array)
+    support = tensor.energy**2 / (stack(model.factors).size * np.vdot(energies, energies))
+    in_gaps = overlaps(model.factors, model.factors).real.sum() - (tensor.energy - model.loss)
     expected = tensor.energy * (1 / tensor.observed_share - 1)
     return bool(support < FEW[int(in_gaps > INFLATED * expected)])

@@ -1,8 +1,9 @@
 """The Gauss-Newton equations of a CP model, which depend on the tensor only through the gradient.
 
-With W_n = A_nᵀ A_n, Γ_n the entrywise product of all W but W_n, and Γ_nm that of all but two,
+With W_n = A_nᴴ A_n, Γ_n the conjugate entrywise product of all W but W_n, and Γ_nm that of all
+but two,
 
-    (JᵀJ P)_n = P_n Γ_n + A_n Σ_{m ≠ n} Γ_nm ∘ (P_mᵀ A_m).
+    (JᴴJ P)_n = P_n Γ_n + A_n Σ_{m ≠ n} Γ_nm ∘ (A_mᴴ P_m)ᵀ.
 
 Solving the first term alone leaves a remainder in the span of the factors. Conjugate gradients on
 that remainder work on k×k coefficients, at a cost that does not grow with the tensor.
@@ -11,7 +12,7 @@ that remainder work on k×k coefficients, at a cost that does not grow with the 
 import numpy as np
 
 from tfjd.arrays import Array, Indices
-from tfjd.runtime.blas import combine, inner, multiply, rescale
+from tfjd.runtime.blas import adjoint_times, combine, inner, multiply, rescale
 from tfjd.runtime.compilation import kernel, subroutine
 
 # The solver keeps this many k×k matrices for each mode, beside the Γ_nm.
@@ -21,7 +22,7 @@ N_STATES = 10
 def subtract_model(projections: Array, stacked: Array, offsets: Indices) -> float:
     """Turn a tensor's projections into its residual's, and return 2⟨T, model⟩ − ‖model‖²."""
     k = stacked.shape[1]
-    return _subtract(projections, stacked, offsets, np.empty((len(offsets), k, k)))
+    return _subtract(projections, stacked, offsets, np.empty((len(offsets), k, k), stacked.dtype))
 
 
 def damped_step(
@@ -32,7 +33,8 @@ def damped_step(
     μ is `damping` times the diagonal of JᵀJ.
     """
     n_modes, k = len(offsets) - 1, stacked.shape[1]
-    step, space = np.empty(stacked.shape), np.zeros((N_STATES + n_modes, n_modes, k, k))
+    step = np.empty(stacked.shape, stacked.dtype)
+    space = np.zeros((N_STATES + n_modes, n_modes, k, k), stacked.dtype)
     return step, _solve(step, stacked, descent, offsets, damping, tol, max_iter, space)
 
 
@@ -42,7 +44,7 @@ def _subtract(projections: Array, stacked: Array, offsets: Indices, space: Array
     grams, product = space[:n_modes], space[n_modes]
     for n in range(n_modes):
         factor = stacked[offsets[n] : offsets[n + 1]]
-        multiply(grams[n], 0, 1, factor.T, factor)
+        adjoint_times(grams[n], factor, factor)
     for n in range(n_modes - 1, -1, -1):  # Any mode's projections give the gain.
         factor, rows = stacked[offsets[n] : offsets[n + 1]], projections[offsets[n] :]
         product_into(product, grams, n, n)
@@ -67,7 +69,7 @@ def _solve(
     cross, n_modes = space[N_STATES:], len(grams)
     for n in range(n_modes):
         factor = stacked[offsets[n] : offsets[n + 1]]
-        multiply(grams[n], 0, 1, factor.T, factor)
+        adjoint_times(grams[n], factor, factor)
     for n in range(n_modes):
         for m in range(n_modes):
             product_into(cross[n, m], grams, n, m)
@@ -75,7 +77,7 @@ def _solve(
         rows = slice(offsets[n], offsets[n + 1])
         own = step[rows]
         multiply(own, 0, 1, descent[rows], inverses[n])
-        multiply(images[n], 0, 1, stacked[rows].T, own)
+        adjoint_times(images[n], stacked[rows], own)
 
     # A direction is A_n @ direction[n]; `images` holds W_n @ direction[n], and `pushed` holds
     # direction[n] @ (Γ_n + μ). Both follow the direction's own recurrence.
@@ -105,8 +107,8 @@ def _solve(
         rows = slice(offsets[n], offsets[n + 1])
         factor, own = stacked[rows], step[rows]
         multiply(own, 1, 1, factor, solution[n])
-        multiply(images[n], 0, 1, factor.T, own)
-        multiply(scaled[n], 0, 1, own.T, own)
+        adjoint_times(images[n], factor, own)
+        adjoint_times(scaled[n], own, own)
         promised -= inner(scaled[n], cross[n, n])
     rescale(response, 0)
     _add_coupling(response, 1.0, cross, images)
@@ -115,14 +117,14 @@ def _solve(
 
 @subroutine
 def product_into(product: Array, grams: Array, n: int, m: int) -> None:
-    """Multiply all the Gram matrices but those of modes n and m, entry by entry."""
+    """Multiply all the Gram matrices but those of modes n and m, entry by entry, and conjugate."""
     for i in range(len(product)):
         for j in range(len(product)):
             entry = 1.0
             for mode in range(len(grams)):
                 if mode != n and mode != m:
                     entry *= grams[mode, i, j]
-            product[i, j] = entry
+            product[i, j] = entry.conjugate()
 
 
 @subroutine
@@ -131,7 +133,7 @@ def invert_damped(inverse: Array, matrix: Array, damping: float) -> None:
     combine(inverse, 0, 1, matrix)
     for i in range(len(matrix)):
         leading = inverse[i]
-        pivot, leading[i] = leading[i] + damping * matrix[i, i] + 1e-150, 1.0
+        pivot, leading[i] = (leading[i] + damping * matrix[i, i]).real + 1e-150, 1.0
         rescale(leading, 1 / pivot)
         for row in range(len(matrix)):
             if row != i:

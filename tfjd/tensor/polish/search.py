@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array
+from tfjd.linalg.columns import column_products
 from tfjd.tensor.compression import Compression, compress, solve_mode
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, balance, normalize, overlaps
@@ -115,7 +116,7 @@ def _challenge(problem: Problem, model: Polished, plan: Plan, compression: Compr
     is_sparse = whole.observed_share < MOSTLY_SEEN
     if not ((is_structured and is_rivalled) or is_sparse or _diverges(model)):
         return model
-    if arena is compression.core or is_sparse:
+    if arena is compression.core or is_sparse or whole.is_complex:
         found = _rivals(problem, model, plan)
     else:
         if whole.observed_share < 1:
@@ -166,7 +167,7 @@ def _challenger(tensor: Tensor, rank: int, plan: Plan) -> Polished:
 
     The spare component lets the fit pass around most local optima.
     """
-    factors = [plan.rng.standard_normal((d, rank + 1)) for d in tensor.shape]
+    factors = tensor.random_factors(rank + 1, plan.rng)
     factors[0] *= 0
     for mode in range(len(factors)):
         factors[mode] = solve_mode(tensor, factors, mode)
@@ -191,7 +192,7 @@ def _without_weakest(factors: Factors) -> tuple[Factors, int]:
 
 
 def _alike(first: Factors, second: Factors) -> bool:
-    cosines = overlaps(first, second)
+    cosines = overlaps(first, second).real
     return bool(min(cosines.max(axis=0).min(), cosines.max(axis=1).min()) > SAME_OPTIMUM)
 
 
@@ -199,8 +200,8 @@ def _removal_costs(factors: Factors) -> Array:
     """Return how much the model changes if a component goes and one mode is fitted again."""
     grams = np.array([overlaps(factors, factors, mode) for mode in range(len(factors))])
     grams += (100 * EPSILON * grams + TINY**0.5) * np.eye(_rank(factors))
-    sizes = [np.einsum("ir,ir->r", factor, factor) for factor in factors]
-    return sizes / np.linalg.inv(grams).diagonal(axis1=1, axis2=2)
+    sizes = [column_products(factor, factor).real for factor in factors]
+    return sizes / np.linalg.inv(grams).diagonal(axis1=1, axis2=2).real
 
 
 def _rank(factors: Factors) -> int:

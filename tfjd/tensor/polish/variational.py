@@ -9,6 +9,8 @@ from math import log
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array
+from tfjd.linalg.columns import column_products
+from tfjd.runtime.blas import inner
 from tfjd.runtime.compilation import kernel
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kruskal import Factors, product_without, stack
@@ -29,9 +31,9 @@ class _Posterior:
     def __init__(self, tensor: Masked, start: Factors, constraints: Constraints, shrink: bool):
         self.tensor, self.constraints, self.shrink = tensor, constraints, shrink
         n_rows, k = sum(tensor.shape), start[0].shape[1]
-        self.grams, self.covariances = np.empty((n_rows, k, k)), np.zeros((n_rows, k, k))
+        self.grams, self.covariances = np.zeros((2, n_rows, k, k), tensor.array.dtype)
         self.noise = FIRST_NOISE * tensor.misfit(stack(start))[0] / tensor.n_observed
-        self.priors = [np.square(factor).mean() + TINY**0.5 for factor in start]
+        self.priors = [inner(factor, factor) / factor.size + TINY**0.5 for factor in start]
         first, second = np.triu_indices(k)
         self.is_diagonal = first == second
 
@@ -39,7 +41,7 @@ class _Posterior:
         """Return the next means, and twice the free energy; without shrinking, the loss."""
         tensor, cost = self.tensor, 0.0
         model = self.constraints.usable(point, tensor.offsets)
-        moments = np.empty((len(model), len(self.is_diagonal)))
+        moments = np.empty((len(model), len(self.is_diagonal)), model.dtype)
         second_moments(moments, model, self.covariances)
         factors, squares, covariances = map(tensor.unstack, (model, moments, self.covariances))
         equations = zip(tensor.zeroed.sweep(factors), tensor.seen.sweep(squares), strict=True)
@@ -49,7 +51,7 @@ class _Posterior:
             grams, solved = self.grams[: len(factor)], factor if rule is FREE else factor.copy()
             if tensor.gap_weight:
                 everywhere = product_without([square.sum(axis=0) for square in squares], mode)
-                packed = packed + tensor.gap_weight * (everywhere - packed)
+                packed = packed + tensor.gap_weight * (everywhere.conj() - packed)
             projection, packed = np.ascontiguousarray(projection), np.ascontiguousarray(packed)
             volume = solve_rows(
                 solved,
@@ -66,8 +68,8 @@ class _Posterior:
             if noise:
                 self.priors[mode] = size / factor.size + TINY**0.5
                 cost += factor.size * log(self.priors[mode] / noise) + volume
-        explained = np.einsum("ip,ip->p", packed, squares[-1]) @ (2.0 - self.is_diagonal)
-        loss = float(tensor.energy - 2 * np.vdot(factor, projection) + explained)
+        explained = column_products(packed, squares[-1]).real @ (2.0 - self.is_diagonal)
+        loss = float(tensor.energy - 2 * inner(factor, projection) + explained)
         loss = max(loss, EPSILON * tensor.energy)
         if not self.shrink:
             return model, loss, loss
@@ -97,7 +99,7 @@ def solve_rows(
     noise: float,
     ridge: float,
 ) -> float:
-    """Solve x G = target for each row, where G is a packed triangle plus the ridge.
+    """Solve G x = target for each row, where G is a packed triangle plus the ridge.
 
     Keep each G, and the noise times its inverse. Return the sum of the log determinants.
     """
@@ -106,16 +108,17 @@ def solve_rows(
         gram, inverse, place, determinant = grams[i], covariances[i], 0, 1.0
         for r in range(k):
             for s in range(r, k):
-                gram[r, s] = gram[s, r] = inverse[r, s] = inverse[s, r] = packed[i, place]
+                gram[r, s] = inverse[r, s] = packed[i, place]
+                gram[s, r] = inverse[s, r] = packed[i, place].conjugate()
                 place += 1
             gram[r, r] = inverse[r, r] = gram[r, r] * (1 + FAINT) + ridge + 1e-100
         for r in range(k):
-            pivot, inverse[r, r] = max(inverse[r, r], FAINT * gram[r, r]), 1.0
+            pivot, inverse[r, r] = max(inverse[r, r].real, FAINT * gram[r, r].real), 1.0
             determinant *= pivot
             if not 1e-100 < determinant < 1e100 or r == k - 1:
                 volume, determinant = volume + np.log(determinant), 1.0
             for s in range(k):
-                inverse[r, s] /= pivot
+                inverse[r, s] *= 1 / pivot
             for other in range(k):
                 if other != r:
                     multiple, inverse[other, r] = inverse[other, r], 0.0
@@ -133,13 +136,14 @@ def solve_rows(
 
 @kernel
 def second_moments(packed: Array, means: Array, covariances: Array) -> float:
-    """Pack the triangle of each row's E[x ∘ x], and return the sum of their traces."""
+    """Pack the triangle of each row's E[x xᴴ], and return the sum of their traces."""
     (n_rows, k), total = means.shape, 0.0
     for i in range(n_rows):
         place = 0
         for r in range(k):
             for s in range(r, k):
-                packed[i, place + s - r] = means[i, r] * means[i, s] + covariances[i, r, s]
-            total += packed[i, place]
+                product = means[i, r] * means[i, s].conjugate()
+                packed[i, place + s - r] = product + covariances[i, r, s]
+            total += packed[i, place].real
             place += k - r
     return total

@@ -23,13 +23,13 @@ def core_consistency(tensor: Tensor, weights: Array, units: Factors) -> float:
     inverses = [np.linalg.pinv(factor) for factor in balanced]
     # With a side shorter than the rank, even an exact model has no diagonal core. Compare with its.
     own = [inverse @ factor for inverse, factor in zip(inverses, balanced, strict=True)]
-    gap = tensor.multiply([inverse.T for inverse in inverses]) - to_dense(own)
-    return float(100 * (1 - np.vdot(gap, gap) / overlaps(own, own).sum()))
+    gap = tensor.multiply([inverse.conj().T for inverse in inverses]) - to_dense(own)
+    return float(100 * (1 - np.vdot(gap, gap).real / overlaps(own, own).real.sum()))
 
 
 def diverging(weights: Array, units: Factors) -> Indices:
     """Return the components that grow large only to cancel one another."""
-    cosines = overlaps(units, units) * np.outer(np.sign(weights), np.sign(weights))
+    cosines = overlaps(units, units).real * np.outer(np.sign(weights), np.sign(weights))
     sizes = np.abs(weights)
     norm = np.sqrt(max(sizes @ cosines @ sizes, 0))
     return np.flatnonzero((cosines.min(axis=0) < CANCELLING) | (sizes > OVERWEIGHT * norm))
@@ -37,11 +37,11 @@ def diverging(weights: Array, units: Factors) -> Indices:
 
 def leverage(factor: Array) -> Array:
     """Return each row's share in deciding the factor's span, from 0 to 1."""
-    return np.einsum("ir,ri->i", factor, np.linalg.pinv(factor))
+    return np.einsum("ir,ri->i", factor, np.linalg.pinv(factor)).real
 
 
 def slice_residuals(tensor: Tensor, factors: Factors, mode: int) -> Array:
     """Return each slice's sum of squared residuals, over its observed entries."""
     filled, own = tensor.filled(factors, bounded=False), factors[mode]
-    explained = own * (2 * filled.project(factors, mode) - own @ overlaps(factors, factors, mode))
-    return np.maximum(filled.slice_energies(mode) - explained.sum(axis=1), 0)
+    images = 2 * filled.project(factors, mode) - own @ overlaps(factors, factors, mode)
+    return np.maximum(filled.slice_energies(mode) - (own.conj() * images).real.sum(axis=1), 0)

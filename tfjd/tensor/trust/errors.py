@@ -15,6 +15,7 @@ import numpy as np
 
 from tfjd.arrays import TINY, Array
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
+from tfjd.linalg.columns import column_products, phases
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
@@ -63,7 +64,7 @@ def factor_errors(
     if isinstance(tensor, Masked):
         # A row with few entries fits them, and its residual says little.
         noise = rng.standard_normal(tensor.shape) * tensor.seen.array
-        noise *= np.sqrt(loss / (n_entries - n_free))
+        noise = (noise * np.sqrt(loss / (n_entries - n_free))).astype(tensor.array.dtype)
         zero = [0 * factor for factor in factors]
         white = _gradients(
             Dense(noise), factors, tuple(range(len(units))), tied, n_draws, rng, zero
@@ -105,11 +106,11 @@ def _turns(moves: Factors, factors: Factors, tied: tuple[int, ...]) -> Array:
     for mode, factor in enumerate(factors):
         move = moves[mode]
         if mode in tied:  # Their columns may have opposite signs.
-            signs = (np.sign(np.einsum("ir,ir->r", factor, factors[n])) for n in tied)
+            signs = (phases(column_products(factors[n], factor)) for n in tied)
             move = np.mean([moves[n] * sign for n, sign in zip(tied, signs, strict=True)], axis=0)
-        squared = np.einsum("ir,ir->r", factor, factor)
-        across = move - factor[:, None] * np.einsum("ir,idr->dr", factor, move) / squared
-        turns.append(np.square(across).sum(axis=0).mean(axis=0) / squared)
+        squared = column_products(factor, factor).real
+        across = move - factor[:, None] * np.einsum("ir,idr->dr", factor.conj(), move) / squared
+        turns.append(np.square(np.abs(across)).sum(axis=0).mean(axis=0) / squared)
     return np.array(turns)
 
 
@@ -136,26 +137,27 @@ def _row_grams(factors: Factors, seen: Dense | None) -> Factors:
     k = factors[0].shape[1]
     if seen is None:
         return [
-            np.broadcast_to(overlaps(factors, factors, n), (len(f), k, k))
+            np.broadcast_to(overlaps(factors, factors, n).T, (len(f), k, k))
             for n, f in enumerate(factors)
         ]
     return [grams.reshape(-1, k, k) for grams in seen.sweep(_squares(factors))]
 
 
 def _squares(factors: Factors) -> Factors:
-    return [(f[:, :, None] * f[:, None]).reshape(len(f), -1) for f in factors]
+    return [(f[:, :, None] * f[:, None].conj()).reshape(len(f), -1) for f in factors]
 
 
 def _row_corrections(factors: Factors, seen: Dense) -> Array:
     """Return what turns each row's gradient into one that the complete tensor's H can take."""
     own, whole = (np.concatenate(_row_grams(factors, pattern)) for pattern in (seen, None))
-    return np.linalg.solve(own + (DAMPING * whole + TINY) * np.eye(own.shape[1]), whole)
+    return np.linalg.solve(own + (DAMPING * whole + TINY) * np.eye(own.shape[1]), whole).conj()
 
 
 def _information(factors: Factors, seen: Dense | None) -> Array:
     """Return JᵀJ, with the parameters in the order of the stacked factors' entries."""
     k, offsets = factors[0].shape[1], np.cumsum([0, *map(len, factors)])
-    matrix, squares = np.zeros((offsets[-1], k, offsets[-1], k)), _squares(factors)
+    matrix = np.zeros((offsets[-1], k, offsets[-1], k), factors[0].dtype)
+    squares = [square.conj() for square in _squares(factors)]
     rows = np.arange(offsets[-1])
     matrix[rows, :, rows] = np.concatenate(_row_grams(factors, seen))
     for n, m in combinations(range(len(factors)), 2):
@@ -166,24 +168,26 @@ def _information(factors: Factors, seen: Dense | None) -> Array:
             sides = len(factors[n]), len(factors[m])
             pattern = np.moveaxis(seen.array, (n, m), (0, 1)).reshape(prod(sides), -1)
             shared = (pattern @ khatri_rao(others)).reshape(*sides, k, k)
-        block = shared * factors[n][:, None, None, :] * factors[m][None, :, :, None]
+        block = shared * factors[n][:, None, None, :] * factors[m].conj()[None, :, :, None]
         first, second = slice(offsets[n], offsets[n + 1]), slice(offsets[m], offsets[m + 1])
         matrix[first, :, second] = block.transpose(0, 2, 1, 3)
-        matrix[second, :, first] = block.transpose(1, 3, 0, 2)
+        matrix[second, :, first] = block.conj().transpose(1, 3, 0, 2)
     return matrix.reshape(offsets[-1] * k, -1)
 
 
 def _exact_solver(information: Array, factors: Factors, constraints: Constraints) -> Solver:
-    """Hold still what the constraints hold: fixed entries, entries at zero, and right angles."""
+    """Hold still what the constraints hold: fixed entries, entries at zero, real right angles."""
     from scipy.linalg import lu_factor, lu_solve
 
-    k, largest, start = factors[0].shape[1], information.diagonal().max(), 0
+    k, largest, start = factors[0].shape[1], information.diagonal().real.max(), 0
     is_free = []
     for factor, rule in zip(factors, constraints.rules, strict=True):
         is_held = factor <= 0 if rule is NONNEGATIVE else np.full(factor.shape, rule is FIXED)
         is_free.append(~is_held.ravel())
         own = slice(start, start := start + factor.size)
-        for r, s in combinations(range(k), 2) if rule is ORTHONORMAL else ():
+        for r, s in (
+            combinations(range(k), 2) if rule is ORTHONORMAL and np.isrealobj(factor) else ()
+        ):
             slope = np.zeros(factor.shape)
             slope[:, r], slope[:, s] = factor[:, s], factor[:, r]
             information[own, own] += 1e4 * largest / np.vdot(slope, slope) * np.outer(slope, slope)
@@ -195,8 +199,8 @@ def _exact_solver(information: Array, factors: Factors, constraints: Constraints
 
     def solve(gradients: Array) -> Array:
         flat = gradients.transpose(0, 2, 1).reshape(-1, gradients.shape[1])
-        moves = np.zeros(flat.shape)
-        moves[free] = lu_solve(factorized, flat[free], check_finite=False)
+        moves = np.zeros(flat.shape, flat.dtype)
+        moves[free] = lu_solve(factorized, flat[free], trans=1, check_finite=False)
         return moves.reshape(len(gradients), k, -1).transpose(0, 2, 1)
 
     return solve

@@ -9,13 +9,15 @@ import numpy as np
 from tfjd.arrays import TINY
 from tfjd.tensor.compression import compress
 from tfjd.tensor.factorize import Solution, factorize
+from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.minors import reach
 from tfjd.tensor.plan import Plan
 from tfjd.tensor.polish.losses import least_squares
 from tfjd.tensor.polish.poisson import poisson
 from tfjd.tensor.polish.progress import Limits
 from tfjd.tensor.trust.evidence import Trials, is_whole
-from tfjd.tensor.trust.residual import excess_over_noise, is_exact, strongest_term
+from tfjd.tensor.trust.residual import EXACT, excess_over_noise, is_exact, strongest_term
 
 LARGEST_RANK = 64
 # A tensor that is costly to read is first compressed for ranks up to this.
@@ -70,10 +72,36 @@ def _choose(tensor: Tensor, plan: Plan) -> tuple[int, Trials]:
 
 def _choose_up_to(tensor: Tensor, limit: int, plan: Plan) -> tuple[int, Trials]:
     trials = Trials(tensor, plan)
-    rank = _clear_rank(tensor, limit, plan)
+    rank = _rank_above_sides(trials, plan) or _clear_rank(tensor, limit, plan)
     if rank is None or not trials.is_whole(rank):
         rank = _supported_rank(trials, limit)
     return rank, trials
+
+
+def _rank_above_sides(trials: Trials, plan: Plan) -> int | None:
+    """Return a rank above two sides, if the third has a gap there and a fit leaves only noise."""
+    tensor = trials.tensor
+    *short, middle, long = sorted(tensor.shape)
+    most = min(reach(short[0], middle, bool(plan.tied)), long, short[0] * middle - 1)
+    if (
+        len(short) > 1
+        or most <= middle
+        or not isinstance(tensor, Dense)
+        or tensor.observed_share < 1
+    ):
+        return None
+    unfolded = np.moveaxis(tensor.array, np.argmax(tensor.shape), 0).reshape(long, -1)
+    energies = np.linalg.eigvalsh(unfolded.conj().T @ unfolded)[::-1][: min(most + 1, long)]
+    energies = np.maximum(energies, EXACT * energies[0])
+    gaps = energies[middle:-1] / energies[middle + 1 :]
+    if not gaps.size or gaps.max() < CLEAR_GAP:
+        return None
+    rank = middle + 1 + int(gaps.argmax())
+    if plan.minimiser is poisson or not plan.constraints.holds(rank, tensor.shape):
+        return None
+    factors, loss, *_ = trials.fit(rank)
+    energy = strongest_term(tensor, factors, plan.rng)[0]
+    return rank if excess_over_noise(tensor, loss, rank, plan.tied, energy) <= 1 else None
 
 
 def _clear_rank(tensor: Tensor, limit: int, plan: Plan) -> int | None:

@@ -4,7 +4,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from tfjd.linalg.columns import unit_columns
+from tfjd.linalg.columns import column_products, unit_columns
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps
 
@@ -22,11 +22,11 @@ def strongest_term(
 ) -> tuple[float, Factors]:
     """Return the energy and the columns of the best rank-one fit to the tensor minus the model."""
     tensor = tensor.filled(factors, bounded=False)
-    vectors = [rng.standard_normal((d, N_STARTS)) for d in tensor.shape]
+    vectors = tensor.random_factors(N_STARTS, rng)
     for mode in N_SWEEPS * list(range(len(factors))):
         image = tensor.project(vectors, mode) - factors[mode] @ overlaps(factors, vectors, mode)
         vectors[mode] = unit_columns(image)
-    energies = np.einsum("ir,ir->r", image, image)
+    energies = column_products(image, image).real
     best = [int(energies.argmax())]
     return float(energies.max()), [vector[:, best] for vector in [*vectors[:-1], image]]
 

@@ -1,26 +1,36 @@
 """Blind source separation: whiten the channels, then jointly diagonalize matrices of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils.validation import check_array, check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from tfjd.applications.estimator import Estimator, fitting
+from tfjd.applications.signals.cumulants import cumulant_slices
+from tfjd.applications.signals.likelihood import refine, refine_rough
 from tfjd.arrays import EPSILON, Array, Seed
-from tfjd.boundary import checks, labels, limits
+from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
 from tfjd.diagonalization.api import joint_diagonalize
+from tfjd.diagonalization.problem import Settings
+from tfjd.diagonalization.route import solve
+from tfjd.diagonalization.stack import Stack
 from tfjd.linalg.columns import canonical_signs
-from tfjd.runtime.threads import map_parts, matmul, split, sum_parts
+from tfjd.runtime.threads import map_parts, matmul
 
-# Products of pairs of channels are formed for this many samples at a time.
-BLOCK = 1024
 # Far below the sampling error of the matrices.
 TOL = 1e-6
+# Before a refinement, more real sources than this start from d slices of this many samples.
+MOST_IN_FULL, START_SAMPLES = 16, 4096
+# The search finds this much information, times the samples, in Gaussian sources: so much in any
+# case, and so much more for each source.
+CHANCE = (50.0, 2.5)
 
 
 class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
@@ -30,26 +40,22 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     random_state: Seed
 
     @abstractmethod
-    def _matrices(self, white: Array) -> Array:
-        """Return symmetric matrices that are diagonal for independent sources."""
+    def _rotation(self, white: Array) -> Array:
+        """Return the orthonormal directions of the sources in white samples."""
 
     @fitting
     def fit(self, X: Any, y: None = None) -> Self:
-        given = self._validated(X, reset=True, dtype=[np.float64, np.float32], ensure_min_samples=2)
-        self.mean_ = given.mean(axis=0, dtype=np.float64)
+        if np.iscomplexobj(np.asarray(y)):  # Channels may be complex; scikit-learn's targets never.
+            raise ValueError("Complex data not supported as y, which is not used.")
+        given = self._channels(X, reset=True, dtype=[np.float64, np.float32], ensure_min_samples=2)
+        self.mean_ = given.mean(axis=0, dtype=np.promote_types(given.dtype, np.float64))
         centred = given - self.mean_
         whitener, colouring = self._whitening(centred, checks.precision(given))
-        matrices = self._matrices(matmul(centred, whitener.T))
-        rotation = np.eye(len(whitener))
-        if len(rotation) > 1 and matrices.any():
-            fit = joint_diagonalize(
-                matrices, len(rotation), orthogonal=True, tol=TOL, random_state=self.random_state
-            )
-            rotation = fit.factors
+        rotation = self._rotation(matmul(centred, whitener.T))
         mixing = colouring @ rotation
         order = np.argsort(-np.linalg.norm(mixing, axis=0), kind="stable")
         rotation = (rotation * canonical_signs(mixing))[:, order]
-        self.components_, self.mixing_ = rotation.T @ whitener, colouring @ rotation
+        self.components_, self.mixing_ = rotation.conj().T @ whitener, colouring @ rotation
         return self
 
     def fit_transform(self, X: Any, y: None = None) -> Array:
@@ -59,14 +65,14 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     def transform(self, X: Any) -> Array:
         """Return the sources, of unit variance, with shape (n_samples, n_components)."""
         check_is_fitted(self)
-        return (self._validated(X, dtype=np.float64) - self.mean_) @ self.components_.T
+        return (self._channels(X, dtype=np.float64) - self.mean_) @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Array:
         """Return the channels that these sources make."""
         check_is_fitted(self)
         if labels.is_frame(X):
             X = X.iloc[:, labels.places(self.get_feature_names_out(), X.columns) or slice(None)]
-        sources = check_array(X, dtype=np.float64)
+        sources = _by_parts(X, partial(check_array, dtype=np.float64))
         if sources.shape[1] != len(self.components_):
             raise ValueError(
                 f"X has {sources.shape[1]} columns for {len(self.components_)} sources."
@@ -76,6 +82,16 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     @property
     def _n_features_out(self) -> int:
         return len(self.components_)
+
+    def _channels(self, X: Any, *, reset: bool = False, **options: Any) -> Array:
+        named = self._by_name(X, reset=reset)
+        return _by_parts(named, partial(validate_data, self, reset=reset, **options))
+
+    def _diagonalized(self, matrices: Array) -> Array:
+        if matrices.shape[1] == 1 or not matrices.any():
+            return np.eye(matrices.shape[1], dtype=matrices.dtype)
+        options: dict[str, Any] = {"tol": TOL, "random_state": self.random_state}
+        return joint_diagonalize(matrices, matrices.shape[1], orthogonal=True, **options).factors
 
     def _whitening(self, centred: Array, precision: float) -> tuple[Array, Array]:
         """Return the matrix that whitens the leading principal components, and its inverse."""
@@ -95,24 +111,37 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
             raise ValueError("Every channel is constant, so there are no sources.")
         units[units == 0] = 1
         scaled = centred / units
-        energies, axes = np.linalg.eigh(matmul(scaled.T, scaled) / n_samples)
+        energies, axes = np.linalg.eigh(matmul(scaled.T, scaled.conj()) / n_samples)
         rank = int((energies > energies[-1] * d * max(10 * EPSILON, (10 * precision) ** 2)).sum())
         if rank < wanted:
             warn(f"The {d} channels have rank {rank}, so there are {rank} sources, not {wanted}.")
         kept = slice(-1, -min(rank, wanted) - 1, -1)
         roots = np.sqrt(energies[kept])
-        return (axes[:, kept] / roots).T / units, units[:, None] * axes[:, kept] * roots
+        return (axes[:, kept] / roots).conj().T / units, units[:, None] * axes[:, kept] * roots
+
+
+def _by_parts(X: Any, check: Callable[[Any], Array]) -> Array:
+    """Apply one of scikit-learn's checks, which refuse complex numbers, to their two parts."""
+    if hasattr(X, "tocsr") or not np.iscomplexobj(values := np.asarray(X)):
+        return check(X)
+    parts = [values.real, values.imag]
+    if labels.is_frame(X):
+        parts = [type(X)(part, columns=X.columns) for part in parts]
+    return check(parts[0]) + 1j * check(parts[1])
 
 
 class JADE(Separation):
     """Separate sources that are independent and not Gaussian (Cardoso and Souloumiac).
 
-    The order of the samples does not matter. Time grows with the fourth power of `n_components`.
+    The channels may be complex. The order of the samples does not matter.
 
     Parameters
     ----------
     n_components : int, optional
         The number of sources; by default that of the channels.
+    refine : bool
+        Whether to follow with Newton's steps on the likelihood. False gives the classical estimate,
+        whose time grows with the fourth power of `n_components`.
     random_state : int, Generator or None
 
     Attributes
@@ -123,30 +152,35 @@ class JADE(Separation):
     mean_ : array of shape (n_features,)
     """
 
-    def __init__(self, n_components: int | None = None, *, random_state: Seed = 0) -> None:
+    def __init__(
+        self, n_components: int | None = None, *, refine: bool = True, random_state: Seed = 0
+    ) -> None:
         self.n_components = n_components
+        self.refine = refine
         self.random_state = random_state
 
-    def _matrices(self, white: Array) -> Array:
-        """Return the slices of the fourth cumulant, E[x_i x_j x_k x_l] less its Gaussian part."""
+    def _rotation(self, white: Array) -> Array:
         n_samples, d = white.shape
-        limits.check_memory(24.0 * d**4, f"JADE for {d} sources", "Lower n_components.")
-        i, j = np.triu_indices(d)
-
-        def fourth_moment(part: slice) -> Array:
-            total = np.zeros((len(i), len(i)))
-            for first in range(part.start, part.stop, BLOCK):
-                block = white[first : min(first + BLOCK, part.stop)].T.copy()
-                pairs = block[i] * block[j]
-                total += pairs @ pairs.T
-            return total
-
-        cumulant = sum_parts(fourth_moment, split(n_samples, n_samples * len(i) ** 2.0)) / n_samples
-        cumulant -= np.outer(i == j, i == j) + np.diag(1.0 + (i == j))
-        matrices = np.empty((len(i), d, d))
-        # A slice off the diagonal stands for itself and its twin.
-        matrices[:, i, j] = matrices[:, j, i] = cumulant * np.where(i == j, 1, np.sqrt(2))[:, None]
-        return matrices
+        if not self.refine or d == 1:
+            return self._diagonalized(cumulant_slices(white))
+        is_rough = d > MOST_IN_FULL and np.isrealobj(white)
+        step = -(-n_samples // START_SAMPLES) if is_rough else 1
+        slices = cumulant_slices(white[::step], only_squares=is_rough)
+        start = np.eye(d, dtype=white.dtype)
+        if slices.any():
+            stack = replace(Stack.of(slices, True), hermitian=np.iscomplexobj(slices))
+            settings = Settings(checks.generator(self.random_state), True, tol=1e-3, max_iter=12)
+            (start,), _ = solve(stack, d, settings)
+        rotation, information, is_settled = (refine_rough if is_rough else refine)(white, start)
+        n_gaussian = int((n_samples * information < CHANCE[0] + CHANCE[1] * d).sum())
+        if n_gaussian > 1:
+            warn(
+                f"At least {n_gaussian} of the {d} sources cannot be told from Gaussian ones, so "
+                "any mixture of those fits as well. For time series, try SOBI."
+            )
+        elif not is_settled:
+            warn("The sources did not settle, so they may not be independent. Lower n_components.")
+        return rotation
 
 
 class SOBI(Separation):
@@ -172,7 +206,7 @@ class SOBI(Separation):
         self.lags = lags
         self.random_state = random_state
 
-    def _matrices(self, white: Array) -> Array:
+    def _rotation(self, white: Array) -> Array:
         if isinstance(self.lags, Integral):
             lags = list(
                 range(1, min(checks.positive_integer(self.lags, "lags"), len(white) // 4 or 1) + 1)
@@ -184,6 +218,8 @@ class SOBI(Separation):
         if not lags or max(lags) >= len(white):
             raise ValueError(f"lags must be from 1 to {len(white) - 1}, but is {self.lags!r}.")
         lagged = np.array(
-            map_parts(lambda lag: white[lag:].T @ white[:-lag] / (len(white) - lag), lags)
+            map_parts(lambda lag: white[lag:].T @ white[:-lag].conj() / (len(white) - lag), lags)
         )
-        return lagged + lagged.transpose(0, 2, 1)
+        if np.iscomplexobj(lagged):  # Their weights are complex, and both parts tell sources apart.
+            lagged = np.vstack([lagged, 1j * lagged])
+        return self._diagonalized(lagged + lagged.conj().mT)

@@ -1,0 +1,1 @@
+"""Sources and spatial filters for recordings of several channels."""

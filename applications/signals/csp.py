@@ -1,0 +1,179 @@
+"""Common spatial patterns: filters whose output's variance tells the classes of epochs apart."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from tfjd.applications.estimator import Estimator, fitting
+from tfjd.arrays import EPSILON, TINY, Array, Seed
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.labels import is_missing
+from tfjd.diagonalization.problem import Settings
+from tfjd.diagonalization.route import solve
+from tfjd.diagonalization.stack import Stack
+from tfjd.linalg.columns import canonical_signs
+
+# A class with less than this share of the variance in some direction has none there.
+LEAST_SHARE = 1e-9
+
+
+class CSP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+    """Jointly diagonalize the classes' covariances, and keep the most informative filters.
+
+    `X` is epochs of shape (n_epochs, n_channels, n_times), or their covariances: symmetric
+    matrices of shape (n_epochs, n_channels, n_channels). Filters are ranked by Grosse-Wentrup and
+    Buss's estimate of their mutual information with the class; for two classes, by how far their
+    variances differ.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of filters.
+    log : bool
+        Whether `transform` gives the logarithm of each filter's variance, or the variance itself.
+    shrinkage : float
+        The share, from 0 to 1, of each class's covariance that is moved to its diagonal.
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    filters_ : array of shape (n_components, n_channels)
+        The most informative first. Their outputs have unit variance over all epochs.
+    patterns_ : array of shape (n_components, n_channels)
+        How each filter's source appears in the channels.
+    variances_ : array of shape (n_classes, n_components)
+    classes_ : array of shape (n_classes,)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 4,
+        *,
+        log: bool = True,
+        shrinkage: float = 0.0,
+        random_state: Seed = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.log = log
+        self.shrinkage = shrinkage
+        self.random_state = random_state
+
+    @fitting
+    def fit(self, X: Any, y: Any) -> Self:
+        count = checks.positive_integer(self.n_components, "n_components")
+        shrinkage = checks.fraction(self.shrinkage, "shrinkage")
+        covariances, precision = _covariances(X)
+        self.classes_, members = _classes(y, len(covariances))
+        self.n_features_in_ = d = covariances.shape[1]
+        shares = np.bincount(members) / len(members)
+        means = np.array([covariances[members == c].mean(axis=0) for c in range(len(shares))])
+        means *= 1 - shrinkage * (1 - np.eye(d))
+        pooled = np.tensordot(shares, means, 1)
+        whitener = _whitener(pooled, precision)
+        if len(whitener) < count:
+            raise ValueError(
+                f"n_components is {count}, but the {d} channels have rank {len(whitener)}."
+            )
+        filters = self._rotation(whitener @ means @ whitener.T, shares) @ whitener
+        variances = np.einsum("ij,cjk,ik->ci", filters, means, filters, optimize=True)
+        sizes = shares @ variances
+        filters, variances = filters / np.sqrt(sizes)[:, None], variances / sizes
+        patterns = np.linalg.solve(filters @ pooled @ filters.T, filters @ pooled)
+        kept = np.argsort(-_information(variances, shares), kind="stable")[:count]
+        signs = canonical_signs(patterns.T)[:, None]
+        self.filters_, self.patterns_ = (signs * filters)[kept], (signs * patterns)[kept]
+        self.variances_ = variances[:, kept]
+        return self
+
+    def fit_transform(self, X: Any, y: Any) -> Array:
+        X = list(X) if isinstance(X, Iterator) else X
+        return self.fit(X, y).transform(X)
+
+    def transform(self, X: Any) -> Array:
+        """Return each filter's (log) variance in each epoch, of shape (n_epochs, n_components)."""
+        check_is_fitted(self)
+        covariances = _covariances(X)[0]
+        if covariances.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {covariances.shape[1]} channels, but the fit had {self.n_features_in_}."
+            )
+        variances = np.einsum("ij,nji->ni", self.filters_, covariances @ self.filters_.T)
+        return np.log(np.maximum(variances, TINY)) if self.log else variances
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.target_tags.required = True
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.filters_)
+
+    def _rotation(self, white: Array, shares: Array) -> Array:
+        least = np.linalg.eigvalsh(white)[:, 0]
+        if least.min() < LEAST_SHARE:
+            raise ValueError(
+                f"Class {self.classes_.tolist()[least.argmin()]!r} has no variance in some "
+                "direction in which another class has. Give it more samples, or pass shrinkage=0.1."
+            )
+        if np.abs(white - np.eye(white.shape[1])).max() < LEAST_SHARE:
+            warn("All the classes have the same covariance, so the filters are arbitrary.")
+        settings = Settings(checks.generator(self.random_state), method="likelihood")
+        (factors,), progress = solve(Stack(white, np.sqrt(shares), True), white.shape[1], settings)
+        if progress.change >= settings.tol:
+            warn_not_converged("CSP", settings.max_iter, progress.change, settings.tol)
+        return np.linalg.inv(factors)
+
+
+def _covariances(X: Any) -> tuple[Array, float]:
+    """Return each epoch's covariance, and the share of its size that may be rounding."""
+    given = checks.real_array(X, "X")
+    array = checks.finite_array(given, "X", ("n_epochs", "n_channels", "n_times"))
+    precision = checks.precision(given)
+    if array.shape[1] == array.shape[2]:
+        sizes = np.sqrt(np.abs(np.einsum("nii->ni", array)))
+        if (np.abs(array - array.mT) <= precision**0.5 * sizes[:, None] * sizes[..., None]).all():
+            return array, precision
+    if array.shape[2] < 2:
+        raise ValueError(f"X has shape {array.shape}, but an epoch needs two or more samples.")
+    centred = array - array.mean(axis=2, keepdims=True)
+    return centred @ centred.mT / array.shape[2], precision**2
+
+
+def _classes(y: Any, n_epochs: int) -> tuple[Array, Array]:
+    names = np.asarray(list(y) if isinstance(y, Iterator) else y)
+    if names.shape != (n_epochs,):
+        raise ValueError(
+            f"y must give a class for each of {n_epochs} epochs, but has {names.shape}."
+        )
+    if any(map(is_missing, names.tolist())):
+        raise ValueError("y has a missing class; leave out the epochs that have none.")
+    classes, members = np.unique(names, return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError("y has one class, and CSP needs two or more.")
+    return classes, members
+
+
+def _whitener(covariance: Array, precision: float) -> Array:
+    """Return rows that whiten the directions that hold any variance, whatever the units."""
+    units = np.sqrt(np.abs(covariance.diagonal()))
+    units[units <= 8 * EPSILON * units.max()] = np.inf
+    energies, axes = np.linalg.eigh(covariance / units / units[:, None])
+    floor = max(10 * len(units) * EPSILON, 2 * precision) * energies[-1]
+    if energies[0] < -np.sqrt(floor):
+        raise ValueError("X holds symmetric matrices with negative variances: no covariances.")
+    kept = energies > floor
+    return (axes[:, kept] / np.sqrt(energies[kept])).T / units
+
+
+def _information(variances: Array, shares: Array) -> Array:
+    """Rank filters, given each class's variance over the pooled one."""
+    if len(shares) == 2:
+        return np.abs(np.log(variances[0] / variances[1]))
+    return -shares @ np.log(variances) / 2 - 3 / 16 * (shares @ variances**2 - 1) ** 2

@@ -1,0 +1,1 @@
+"""PARAFAC2, for slices of uneven length."""
