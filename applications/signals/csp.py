@@ -155,6 +155,8 @@ def _classes(y: Any, n_epochs: int) -> tuple[Array, Array]:
     if any(map(is_missing, names.tolist())):
         raise ValueError("y has a missing class; leave out the epochs that have none.")
     classes, members = np.unique(names, return_inverse=True)
+    if classes.dtype.kind == "f" and len(classes) == n_epochs > 2:
+        raise ValueError("y has another number for every epoch, but CSP needs classes.")
     if len(classes) < 2:
         raise ValueError("y has one class, and CSP needs two or more.")
     return classes, members

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.applications.signals.cumulants import unmixing_turns
-from tfjd.arrays import Array
+from tfjd.arrays import TINY, Array
 from tfjd.linalg.columns import nearest_orthonormal
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import map_parts, matmul, split
@@ -24,7 +24,9 @@ SOFTNESS = 0.5
 RIDGE = 3e-3
 # Stop when the steps are this share of the angles' own sampling error.
 SETTLED = 0.2
-MAX_ITER, MOST_ESCAPES = 60, 3
+MAX_ITER, MOST_ESCAPES = 200, 3
+# The share of the last step that is taken again, while the steps keep their direction.
+MOMENTUM = 0.8
 # The linear model holds up to about this angle.
 LARGEST_TURN = 0.3
 # These scores suit complex sources only if one of a pair has E[y²] near zero. Other pairs stay.
@@ -39,13 +41,15 @@ class Refined(NamedTuple):
 
 def refine(white: Array, rotation: Array) -> Refined:
     """Improve the orthonormal columns along which white samples have their sources."""
-    stride, previous = 1.0, np.zeros(rotation.shape)
+    stride, previous, step = 1.0, np.zeros(rotation.shape), np.zeros(rotation.shape)
     for _ in range(MAX_ITER):
         turns, gain, information = _newton(matmul(rotation.conj().T, white.T))
-        is_undoing = np.vdot(turns + previous / 2, previous).real < 0
-        stride, previous = stride / 2 if is_undoing else min(1.0, 1.2 * stride), turns
-        turns = stride * turns / np.maximum(np.abs(turns) / LARGEST_TURN, 1)
-        rotation = nearest_orthonormal(rotation - rotation @ turns)
+        # Sources that are not quite independent make the steps too short, or too long.
+        kept = np.vdot(turns, previous).real / (np.vdot(previous, previous).real + TINY)
+        stride, previous = stride / 2 if kept < -0.5 else min(1.0, 1.2 * stride), turns
+        step = stride * turns + (MOMENTUM * step if kept > 0.5 else 0)
+        step /= np.maximum(np.abs(step) / LARGEST_TURN, 1)
+        rotation = nearest_orthonormal(rotation - rotation @ step)
         if gain < SETTLED**2:
             break
     return Refined(rotation, information, gain < SETTLED**2)

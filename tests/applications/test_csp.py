@@ -66,6 +66,7 @@ def test_too_few_samples_get_a_remedy_that_works():
     ("X", "y", "message"),
     [
         (EPOCHS, CLASSES * 0, "one class"),
+        (EPOCHS, np.linspace(0, 1, 60), "needs classes"),
         (EPOCHS, CLASSES[1:], "each of 60 epochs"),
         (EPOCHS, np.where(CLASSES, np.nan, 0), "missing class"),
         (EPOCHS[0], CLASSES, "n_epochs, n_channels, n_times"),

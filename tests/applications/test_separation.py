@@ -99,7 +99,6 @@ def test_bad_input_names_its_cause(model, channels, message):
         model.fit(channels)
 
 
-@pytest.mark.filterwarnings("ignore::tfjd.IdentifiabilityWarning")
 def test_the_baby_s_heartbeat_is_a_source_of_its_own(data):
     channels = np.loadtxt(data / "signals/foetal_ecg/foetal_ecg.dat")[:, 1:]
     rates = []

@@ -1,6 +1,7 @@
 """CP of complex tensors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose
@@ -92,3 +93,9 @@ def test_noise_has_no_trusted_component_and_the_table_shows_it():
 def test_a_sparse_complex_tensor_gets_the_remedy():
     with pytest.raises(TypeError, match="must be a dense array"):
         tfjd.cp(scipy.sparse.coo_array(planted((3, 3, 3), 1).tensor), 1)
+
+
+def test_a_series_keeps_its_imaginary_parts():
+    tensor = planted((4, 3, 3), 2).tensor
+    series = pd.Series(tensor.ravel(), pd.MultiIndex.from_product(map(range, tensor.shape)))
+    assert_allclose(tfjd.cp(series, 2).to_tensor(), tensor, atol=1e-6)

@@ -58,8 +58,8 @@ def split_labels(tensor: Any) -> tuple[Any, Axes | None]:
     if min(codes.min() for codes in index.codes) < 0:
         raise ValueError("tensor's index has a missing label.")
     limits.check_memory(8.0 * prod(index.levshape), f"A dense tensor of shape {index.levshape}")
-    array = np.full(index.levshape, np.nan)
-    array[tuple(index.codes)] = tensor.to_numpy(float, na_value=np.nan)
+    array = np.full(index.levshape, np.nan, complex if tensor.dtype.kind == "c" else float)
+    array[tuple(index.codes)] = tensor.to_numpy(array.dtype, na_value=np.nan)
     return array, Axes.of(index.names, index.levels)
 
 

@@ -68,3 +68,10 @@ def test_sources_whose_variances_are_proportional_are_named():
     with pytest.warns(tfjd.IdentifiabilityWarning, match="told apart"):
         fit = by_likelihood(mixing * variances[:, None] @ mixing.T)
     assert np.sum(fit.factor_errors > 1) == 2
+
+
+@pytest.mark.parametrize("copies", [1, 5])
+def test_one_matrix_is_diagonal_at_once(copies):
+    with pytest.warns(tfjd.IdentifiabilityWarning):
+        fit = by_likelihood(sample_covariances(1, 20, 40)[0].repeat(copies, axis=0))
+    assert fit.n_iter == 1

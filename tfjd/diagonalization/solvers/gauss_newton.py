@@ -26,6 +26,8 @@ LEAST_DAMPING = 1e-12
 FIRST_ORDER = 0.3
 # Sets with this many entries, and a tolerance below this, start in single precision.
 SINGLE_FROM, SINGLE_BELOW = 25_000, 1e-3
+# Fewer matrices leave many pairs almost tied, and those magnify its rounding.
+FEWEST_IN_SINGLE = 8
 # It gives way once this many steps are no shorter, within this multiple of its rounding.
 STALLED, NEAR_FLOOR = 3, 100.0
 
@@ -85,7 +87,8 @@ def gauss_newton(
 ) -> tuple[Array, Progress]:
     """Diagonalize k×k matrices from `start`: (1, k, k) if they are symmetric, else (2, k, k)."""
     state, size = _Iteration(start.astype(matrices.dtype), hermitian), np.linalg.norm(matrices)
-    if matrices.dtype == np.float64 and matrices.size >= SINGLE_FROM and tol < SINGLE_BELOW:
+    is_large = matrices.size >= SINGLE_FROM and len(matrices) >= FEWEST_IN_SINGLE
+    if is_large and matrices.dtype == np.float64 and tol < SINGLE_BELOW:
         rounding = float(np.finfo(np.float32).eps) * float(size) / matrices.shape[1]
         state.run(matrices.astype(np.float32), rounding, tol, max_iter - 1)
         state.anderson.history.clear()

@@ -68,7 +68,7 @@ def likelihood(
         step, last = solve(point.gradient), size
         size = float(np.abs(step).max())
         change = size * size / max(size, last, TINY)  # The next step, if they go on shrinking.
-        if inner(step, point.gradient) < rounding**2:
+        if np.abs(point.gradient).max() < rounding:
             return point.rows, Progress(n_iter, 0.0)
         if change < tol:
             return point.rows - step @ point.rows, Progress(n_iter, change)

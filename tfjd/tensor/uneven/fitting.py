@@ -41,15 +41,15 @@ def fit_slices(
     """Return A, B and C, with fewer components if the slices' rows span fewer directions."""
     triangles = _triangles(slices)
     rows = triangles.reshape(-1, triangles.shape[2])
-    energies, axes = np.linalg.eigh(rows.T @ rows)
-    rank = min(rank, int((energies > 100 * EPSILON * energies[-1]).sum()))
-    basis = axes[:, : -2 * rank - SPARE - 1 : -1]
+    energies, axes = _principal_axes(rows)
+    rank = min(rank, int((energies > 100 * EPSILON * energies[0]).sum()))
+    basis = axes[:, : 2 * rank + SPARE]
     cores, energy = _triangles(triangles @ basis), inner(rows, rows)
 
     # No fit leaves less than the principal components do. Those measure the noise, of which each
     # slice's fixed angles leave a little more.
-    tail, n_rows = max(energies[:-rank].sum(), 0), sum(map(len, slices))
-    noise = tail / max((n_rows - rank) * (len(energies) - rank), 1)
+    tail, n_rows = max(energies[rank:].sum(), 0), sum(map(len, slices))
+    noise = tail / max((n_rows - rank) * (len(axes) - rank), 1)
     enough = tail + NOISE_MARGIN * noise * len(slices) * rank * (rank - 1) / 2 + 1e-9 * energy
 
     fits: list[Polished] = []
@@ -72,6 +72,14 @@ def projections(slices: list[Array], factors: Factors) -> list[Array]:
     pairs = zip(slices, a, strict=True)
     parts = (np.linalg.svd(x @ c * row @ b.T, full_matrices=False) for x, row in pairs)
     return [left @ right for left, _, right in parts]
+
+
+def _principal_axes(rows: Array) -> tuple[Array, Array]:
+    if len(rows) < rows.shape[1]:
+        axes, sizes, _ = np.linalg.svd(rows.T, full_matrices=False)
+        return sizes**2, axes
+    energies, axes = np.linalg.eigh(rows.T @ rows)
+    return energies[::-1], axes[:, ::-1].copy()
 
 
 def _is_settled(losses: list[float], enough: float) -> bool:
