@@ -28,15 +28,21 @@ class Corpus(NamedTuple):
     labels: np.ndarray | None
 
 
+def load_texts(data: Path, name: str, most: int | None = None) -> tuple[list[str], np.ndarray]:
+    """Return all the texts and their labels, or a random `most` of them."""
+    path = data / "text" / name / "docs.tsv.gz"
+    with gzip.open(path, "rt", encoding="utf-8", newline="\n") as file:
+        rows = [line.rstrip("\n").split("\t", 1) for line in list(file)[1:]]
+    kept = np.sort(np.random.default_rng(0).permutation(len(rows))[:most])
+    return [rows[n][1] for n in kept], np.array([rows[n][0] for n in kept])
+
+
 def load_corpus(data: Path, name: str) -> Corpus:
     if name in UNLABELLED:
         from tfjd.datasets import read_documents
 
         return split_corpus(read_documents(data / "text" / name / UNLABELLED[name]).counts, None)
-    with gzip.open(
-        data / "text" / name / "docs.tsv.gz", "rt", encoding="utf-8", newline="\n"
-    ) as file:
-        labels, texts = zip(*(line.split("\t", 1) for line in list(file)[1:]), strict=True)
+    texts, labels = load_texts(data, name)
     vectorizer = CountVectorizer(
         stop_words="english",
         token_pattern=r"\b[a-z]{3,}\b",
@@ -44,7 +50,7 @@ def load_corpus(data: Path, name: str) -> Corpus:
         max_df=0.5,
         max_features=10_000,
     )
-    return split_corpus(csr_array(vectorizer.fit_transform(texts)), np.array(labels))
+    return split_corpus(csr_array(vectorizer.fit_transform(texts)), labels)
 
 
 def split_corpus(counts: csr_array, labels: np.ndarray | None) -> Corpus:

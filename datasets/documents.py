@@ -1,9 +1,9 @@
 """Documents, as raw text or as word counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from scipy.sparse import csr_array
 
@@ -56,7 +56,7 @@ def read_documents(
     counts, by default the one file beside it whose name has "vocab" in it.
     """
     if Path(source).is_dir():
-        return _from_folder(Path(source), dialect)
+        return read_folder(Path(source), dialect)
     wish = (
         []
         if column is None
@@ -119,7 +119,24 @@ def _table(file: File, wish: list[str]) -> Table | None:
     return read_table(file, "" if texts.has_only_prose_commas(file.text) else "\t;,|")
 
 
-def _from_folder(folder: Path, dialect: Dialect) -> Documents:
+@dataclass(frozen=True)
+class FolderTexts(Sequence[str]):
+    """Texts that are read only when they are asked for, by whichever process does."""
+
+    folder: Path
+    names: list[str]
+    dialect: Dialect
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return replace(self, names=self.names[index])
+        return _whole_text(self.folder / self.names[index], self.dialect)
+
+
+def read_folder(folder: Path, dialect: Dialect, lazily: bool = False) -> Documents:
     with accounting(folder, dialect) as account:
         visible = visible_files(folder)
         paths = [p for p in visible if p.suffix.lower() in TEXT_FILES or p.suffix[1:].isdecimal()]
@@ -133,9 +150,10 @@ def _from_folder(folder: Path, dialect: Dialect) -> Documents:
     if others := sorted(set(visible) - set(paths)):
         account.left_out = [path.as_posix() for path in others]
         note(f"{len(others)} files that are not plain text were left out, such as {others[0]}.")
-    found = [_whole_text(folder / path, dialect) for path in paths]
     names = [path.as_posix() for path in paths]
-    return Documents(names, found, reading=account.close({"documents": len(found)}))
+    found = FolderTexts(folder.absolute(), names, dialect)
+    texts = found if lazily else list(found)
+    return Documents(names, texts, reading=account.close({"documents": len(names)}))  # type: ignore[arg-type]
 
 
 def _whole_text(path: Path, dialect: Dialect) -> str:

@@ -3,33 +3,16 @@
 from typing import Any
 
 import dask
-import dask.bag
-from scipy.sparse import csr_array, vstack
 
-from tfjd.applications.admixture.corpus import Corpus, Step, Sums, add, as_counts
-from tfjd.runtime.dask_sums import compute_quietly, tree_sum
+from tfjd.applications.admixture.corpus import Corpus, Step, Sums, add
+from tfjd.runtime.dask_sums import active_client, compute_quietly, tree_sum
 
 
 class DaskCorpus(Corpus):
-    """Every chunk and state is the result of a task, so Dask recomputes what a lost worker held."""
+    """Delayed matrices of checked counts, on a cluster or under one of Dask's own schedulers."""
 
-    def __init__(self, collection: Any) -> None:
-        if isinstance(collection, dask.bag.Bag):
-            chunks = [dask.delayed(_joined)(part) for part in collection.to_delayed()]
-        elif isinstance(collection, list):
-            chunks = [dask.delayed(as_counts)(part) for part in collection]
-        elif getattr(collection, "ndim", None) == 2:
-            array = (
-                collection.to_dask_array() if hasattr(collection, "to_dask_array") else collection
-            )
-            parts = array.rechunk({1: -1}).to_delayed().ravel()
-            chunks = [dask.delayed(as_counts)(part) for part in parts]
-        else:
-            raise TypeError(
-                "A Dask corpus must be a two-dimensional array or frame of counts, a bag of count "
-                "matrices, or a list of delayed ones."
-            )
-        chunks = list(dask.persist(*chunks))
+    def __init__(self, delayed: list[Any]) -> None:
+        chunks = compute_quietly(delayed, persist=True)
         shapes = compute_quietly([chunk.shape for chunk in chunks])
         self._chunks = [chunk for chunk, shape in zip(chunks, shapes, strict=True) if shape[0]]
         widths = sorted({n_words for n_documents, n_words in shapes if n_documents})
@@ -37,9 +20,20 @@ class DaskCorpus(Corpus):
             raise ValueError(f"The chunks must all have one number of columns, but have {widths}.")
         self.n_words = widths[0]
         self._states: list[Any] = [None] * len(self._chunks)
+        self._cluster = None
+        if client := active_client(self._chunks):
+            from tfjd.applications.admixture.cluster import Cluster
+
+            self._cluster = Cluster(client, self._chunks)
+
+    def close(self) -> None:
+        if self._cluster:
+            self._cluster.close()
 
     def advance(self, step: Step, *args: object) -> Sums:
-        shared = dask.delayed(args, traverse=False)  # One task, so each worker fetches it once.
+        if self._cluster:
+            return self._cluster.advance(step, args)
+        shared = dask.delayed(args, traverse=False)
         results = [
             dask.delayed(_run, nout=2)(step, chunk, state, shared)
             for chunk, state in zip(self._chunks, self._states, strict=True)
@@ -49,11 +43,6 @@ class DaskCorpus(Corpus):
         return total.compute()
 
 
-def _run(step: Step, chunk: csr_array, state: Any, args: tuple[object, ...]) -> tuple[Any, Sums]:
+def _run(step: Step, chunk: Any, state: Any, args: tuple[object, ...]) -> tuple[Any, Sums]:
     new_state, sums = step(chunk, state, *args)
     return state if new_state is None else new_state, sums
-
-
-def _joined(matrices: Any) -> csr_array:
-    parts = [as_counts(matrix) for matrix in matrices]
-    return vstack(parts, format="csr") if parts else csr_array((0, 0))

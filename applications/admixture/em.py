@@ -72,12 +72,18 @@ def refine(
     tol: float,
     max_iter: int,
     earlier: Array | None = None,
+    allowed: Array | None = None,
 ) -> tuple[Topics, Progress]:
-    """Iterate until a pass moves under the share `tol` of the tokens, on top of `earlier` ones."""
+    """Iterate until a pass moves under the share `tol` of the tokens, on top of `earlier` ones.
+
+    `allowed` multiplies each word's probability in each topic.
+    """
     (counts, prior), ahead = start, start.counts
     for n_iter in range(1, max_iter + 1):
         with_prior = learn_prior and n_iter % PRIOR_EVERY == 0
         probabilities = word_probabilities(ahead, smoothing)
+        if allowed is not None:
+            probabilities *= allowed
         found, *evidence = corpus.advance(_expect, probabilities, prior, with_prior)
         n_tokens = found.sum()
         if earlier is not None:
@@ -93,6 +99,17 @@ def refine(
         if change < tol and (with_prior or not learn_prior):
             break
     return Topics(counts, prior), Progress(n_iter, change)
+
+
+def restart(corpus: Corpus, probabilities: Array, prior: Array) -> None:
+    """Replace whatever state the documents have by their tokens of these topics."""
+    corpus.advance(_inferred, probabilities, prior)
+
+
+def _inferred(
+    chunk: csr_array, _: object, probabilities: Array, prior: Array
+) -> tuple[Array, Sums]:
+    return infer(chunk, probabilities, prior, FIRST_PASSES), ()
 
 
 def infer(

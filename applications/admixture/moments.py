@@ -10,14 +10,14 @@ where m = E[x₁] and c = 2α₀² / (α₀ + 1)(α₀ + 2), are weighted sums o
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array
-from tfjd.linalg.spectrum import leading_eigenpairs, random_start
+from tfjd.linalg.spectrum import leading_eigenpairs, random_start, settled_eigenpairs
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import (
     in_three_orders,
@@ -34,8 +34,10 @@ SCALING_POWER = -0.375
 # The concentration to assume where the moments cannot tell it, and the range they may give.
 USUAL_CONCENTRATION = 1.0
 CONCENTRATIONS = (0.0, 100.0)
-# More passes of the eigensolver changed no score on real text.
-PASSES = 6
+# Real text has no gap at the last topic, so seeds agree only after many passes of the eigensolver.
+MOST_PASSES, GUESS_PASSES = 16, 2
+# An eigenvalue this many times the next stands before a gap; twice that, if it is not the last.
+GAP = 2.0
 
 
 @dataclass(frozen=True)
@@ -75,24 +77,34 @@ class Moments:
         return cubes / self.total_weight
 
 
+class Estimate(NamedTuple):
+    topics: Array  # Non-negative columns.
+    concentration: float  # α₀
+    has_gap: bool  # Whether the second moment has no more directions than topics, but for noise.
+
+
 def moment_topics(
     moments: Moments,
     n_topics: int,
     concentration: float | None,
     rng: np.random.Generator,
     guess: Array | None = None,
-) -> tuple[Array, float]:
-    """Return topics as non-negative columns, and the concentration α₀.
-
-    A `guess` at the topics' span saves most of the passes.
-    """
+) -> Estimate:
+    """A `guess` at the topics' span saves most of the passes."""
     scales = moments.scales()
-    _, vectors, images = leading_eigenpairs(
-        lambda block: scales * moments.second(scales * block),
-        random_start(len(scales), n_topics, rng) if guess is None else scales * guess,
-        n_topics,
-        PASSES if guess is None else PASSES // 3,
-    )
+
+    def times(block: Array) -> Array:
+        return scales * moments.second(scales * block)
+
+    if guess is None:
+        start = random_start(len(scales), n_topics, rng)
+        values, vectors, images = settled_eigenpairs(times, start, n_topics, MOST_PASSES)
+    else:
+        values, vectors, images = leading_eigenpairs(times, scales * guess, n_topics, GUESS_PASSES)
+    following = np.append(values[1:], 0)[:n_topics]
+    is_before_gap = values[:n_topics] > np.r_[[2 * GAP] * (n_topics - 1), GAP] * following
+    has_gap = is_before_gap[1:].any() or n_topics == 1  # The first direction is only the mean.
+    vectors, images = vectors[:, :n_topics], images[:, :n_topics]
     basis, images = scales * vectors, images / scales
     whitener = whitening_pair(basis.T @ images)[0]
     basis, images = basis @ whitener, images @ whitener  # Now E[x₁ ∘ x₂] is the identity.
@@ -110,7 +122,7 @@ def moment_topics(
 
     topics = (images - alpha / (alpha + 1) * np.outer(moments.mean, mean)) @ whitener @ factors
     topics *= np.where(((scales * topics) ** 3).sum(axis=0) < 0, -1, 1)
-    return np.maximum(topics, 0), alpha
+    return Estimate(np.maximum(topics, 0), alpha, bool(has_gap))
 
 
 def _concentration(third: Array, mean: Array) -> float:

@@ -10,8 +10,9 @@ import tfjd
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.array_commands import diagonalize, factorize, separate
 from tfjd.applications.cli.inspecting import inspect
-from tfjd.applications.cli.model_commands import communities, crowd, topics
+from tfjd.applications.cli.model_commands import communities, crowd
 from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.topics import Embed, Embeddings, WithEmbed, topics
 from tfjd.applications.reports.result import Result
 
 app = Typer(
@@ -44,11 +45,12 @@ def _overview(
     """Find topics, communities, tensor factors and sources by joint diagonalization."""
 
 
-for command in (topics, communities, factorize, diagonalize, crowd, separate, inspect):
+app.command(cls=WithEmbed)(topics)
+for command in (communities, factorize, diagonalize, crowd, separate, inspect):
     app.command()(command)
 
 
-@app.command()
+@app.command(cls=WithEmbed)
 def apply(
     model: Annotated[
         Path, Argument(metavar="MODEL", help="A saved model, or the folder that has it.")
@@ -59,6 +61,8 @@ def apply(
     json: o.Json = False,
     column: o.Column = None,
     vocabulary: o.Vocabulary = None,
+    embed: Embed = None,
+    embeddings: Embeddings = None,
     weight: o.Weight = None,
     key: o.Key = None,
     absent: o.Absent = None,
@@ -77,7 +81,20 @@ def apply(
         stage("Applying the model")
         dialect = o.dialect(encoding, separator, decimal, header, layout)
         return apply_model(
-            model, Input(file, dialect, column, vocabulary, weight, key, absent, columns)
+            model,
+            Input(
+                file,
+                dialect,
+                column,
+                vocabulary,
+                weight,
+                key,
+                absent,
+                columns,
+                embed,
+                embeddings,
+                stage,
+            ),
         )
 
     run(work, out, overwrite, json)

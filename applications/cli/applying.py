@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from scipy.sparse import csr_array
 from tfjd import datasets
 from tfjd.applications import load_model
 from tfjd.applications.cli.fits import densified
+from tfjd.applications.cli.topics import DEFAULT_EMBEDDER
 from tfjd.applications.reports.folder import MODEL
 from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
 from tfjd.boundary import checks
@@ -28,12 +30,17 @@ class Input(NamedTuple):
     key: str | None
     absent: Any
     columns: str | None
+    embed: str | None
+    embeddings: Path | None
+    stage: Callable[[str], None]
 
 
 def apply_model(path: Path, given: Input) -> Result:
     model = load_model(path / MODEL if path.is_dir() else path)
     if (kind := type(model).__name__) not in APPLIERS:
         raise ValueError(f"A {kind} has no command; open it in Python with load_model.")
+    if (given.embed or given.embeddings) and kind != "TopicModel":
+        raise ValueError(f"Embeddings are for a topic model, and this is a {kind}.")
     things, applier = APPLIERS[kind]
     header, lazy_rows = applier(model, given)
     sheet = Sheet(header, rows := list(lazy_rows))
@@ -42,13 +49,20 @@ def apply_model(path: Path, given: Input) -> Result:
 
 
 def _documents(model: Any, given: Input) -> Sheet:
+    from tfjd.applications.cli.topic_fits import vectors
     from tfjd.applications.reports.topics import mixtures_sheet
 
     documents = datasets.read_documents(
         given.file, column=given.column, vocabulary=given.vocabulary, **given.dialect
     )
+    own = None if given.embeddings or documents.texts is None else getattr(model, "embedder_", None)
+    embedder = own if own and given.embed in (None, DEFAULT_EMBEDDER) else given.embed
+    found = vectors(documents, embedder, given.embeddings, given.stage, bool(given.embed))
+    if model.clusters_ and not found:
+        note("The model was fitted with embeddings. Without --embeddings it goes by words alone.")
+    transform = partial(model.transform, embeddings=found and found.array)
     if (counts := documents.counts) is None:
-        return mixtures_sheet(documents, model.transform(documents.texts))
+        return mixtures_sheet(documents, transform(documents.texts))
     columns = np.arange(counts.shape[1])
     if documents.vocabulary and model.vocabulary_ is not None:
         known = {word: column for column, word in enumerate(model.vocabulary_)}
@@ -61,7 +75,7 @@ def _documents(model: Any, given: Input) -> Sheet:
     moves = csr_array(
         (np.ones(len(kept)), (kept, columns[kept])), (len(columns), model.n_features_in_)
     )
-    return mixtures_sheet(documents, model.transform(counts @ moves))
+    return mixtures_sheet(documents, transform(counts @ moves))
 
 
 def _nodes(model: Any, given: Input) -> Sheet:

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from tfjd.applications.cli import fits
+from tfjd.applications.cli import fits, topic_fits
 from tfjd.applications.cli.terminal import Stage, run
 from tfjd.applications.reports.folder import PAGE
 from tfjd.applications.reports.result import Result
@@ -14,7 +14,7 @@ from tfjd.datasets import examples
 def run_demo(out: Path | None, overwrite: bool) -> None:
     folder, graphs = out or Path(tempfile.mkdtemp(prefix="tfjd-demo-")), examples.classic_graphs()
     parts: dict[str, Callable[[Stage], Result]] = {
-        "topics": lambda stage: fits.topics(
+        "topics": lambda stage: topic_fits.topics(
             examples.standard_library_docstrings(),
             "Python's standard library docstrings",
             stage,

@@ -1,7 +1,5 @@
 """Each command's step from the data that were read to the result that is shown."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +12,6 @@ from tfjd import applications
 from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 from tfjd.boundary import checks, limits
-from tfjd.datasets.documents import Documents, read_words
 from tfjd.datasets.graphs import Graph
 from tfjd.datasets.signals import Signals
 from tfjd.datasets.tensors import LabelledTensor
@@ -23,40 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Options = dict[str, Any]
-
-
-def stop_words(choice: str) -> Any:
-    from tfjd.applications.topics.text import english_stop_words
-
-    if choice in ("", "none"):
-        return None if choice else "english"
-    return [*english_stop_words(), *read_words(choice)]
-
-
-def topics(
-    documents: Documents,
-    source: str,
-    stage: Stage,
-    options: Options,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Result:
-    from tfjd.applications.reports.topics import topics_result
-    from tfjd.applications.topics.text import Tokenizer, learn_vocabulary
-
-    model = applications.TopicModel(**options)
-    counts = documents.counts
-    words: Any = documents.vocabulary
-    if documents.texts is not None:
-        stage("Counting words")
-        counts, words = learn_vocabulary(
-            documents.texts, Tokenizer(model.stop_words, model.bigrams)
-        )
-    stage("Fitting topics")
-    with _spread(counts, workers, scheduler) as corpus:
-        model.fit(corpus)
-    model.vocabulary_ = None if words is None else np.array(words, object)
-    return topics_result(model, documents, counts, source)
 
 
 def communities(
@@ -145,31 +108,3 @@ def densified(tensor: LabelledTensor) -> LabelledTensor:
         return tensor
     limits.check_memory(8 * np.prod(tensor.array.shape, dtype=float), "The dense matrices")
     return replace(tensor, array=tensor.array.toarray())
-
-
-@contextmanager
-def _spread(counts: Any, workers: int | None, scheduler: str | None) -> Iterator[Any]:
-    """Give the counts as they are, or as a collection on a Dask cluster that stays up meanwhile."""
-    if not (workers or scheduler):
-        yield counts
-        return
-    if workers and scheduler:
-        raise ValueError("Pass --workers or --scheduler, not both.")
-    try:
-        import dask
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--workers and --scheduler need Dask: install tfjd[dask].") from None
-    from tfjd.linalg.sparse_rows import even_runs
-
-    local = {
-        "n_workers": workers,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        # Dask serves HTTP even with no dashboard, by default on one fixed port of every interface.
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with Client(scheduler, timeout=10) if scheduler else Client(**local) as client:
-        n_chunks = max(2, sum(client.nthreads().values()))
-        yield [dask.delayed(counts[rows]) for rows in even_runs(counts, n_chunks)]

@@ -1,64 +1,14 @@
-"""The commands for documents, graphs and votes."""
+"""The commands for graphs and votes."""
 
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.terminal import Stage, run
 from tfjd.applications.reports.result import Result
-
-
-def topics(
-    file: Annotated[
-        str,
-        Argument(
-            metavar="FILE_OR_FOLDER",
-            help="A table, lines of text, word counts, or a folder of texts.",
-        ),
-    ],
-    k: o.Count = "auto",
-    stop_words: Annotated[
-        str,
-        Option(
-            metavar="FILE",
-            help='Words to leave out as well as English ones, or "none" to keep all.',
-        ),
-    ] = "",
-    bigrams: Annotated[bool, Option("--bigrams", help="Count pairs of words too.")] = False,
-    workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="Fit on local Dask workers.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Fit on this Dask cluster.")
-    ] = None,
-    refine: o.Refine = True,
-    seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
-    column: o.Column = None,
-    vocabulary: o.Vocabulary = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
-    """Find the topics of documents."""
-
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
-
-        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header, layout)
-        stage("Reading")
-        documents = datasets.read_documents(file, column=column, vocabulary=vocabulary, **dialect)
-        options = {"stop_words": fits.stop_words(stop_words), "bigrams": bigrams}
-        options |= {"n_components": n_topics, "refine": refine, "random_state": seed}
-        return fits.topics(documents, o.name(file), stage, options, workers, scheduler)
-
-    run(work, out, overwrite, json)
 
 
 def communities(

@@ -125,7 +125,7 @@ def _star_profiles(
     k = labels.max() + 1
     neighbours = rows.times(np.eye(k, dtype=np.float32)[labels])
     moments = Moments.of(_Stars(rows), float(rows.sums.mean()))
-    columns, concentration = moment_topics(moments, k, None, rng, neighbours)
+    columns, concentration, _ = moment_topics(moments, k, None, rng, neighbours)
     columns = _with_background(columns, rows.sums)
     excess = columns - columns.mean(axis=1, keepdims=True)
     order = linear_sum_assignment(matmul(_centred(neighbours).T, excess), maximize=True)[1]

@@ -2,21 +2,31 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, issparse
 
-from tfjd.applications.topics.text import Document
+from tfjd.applications.topics.words.splitting import Document
+from tfjd.applications.topics.words.vocabulary import Reading
 from tfjd.boundary import checks, labels
 
-Form = Literal["texts", "matrix", "chunks", "lazy"]
+Form = Literal["texts", "matrix", "chunks", "lazy", "counted"]
+
+
+class Counted(NamedTuple):
+    """Counts, in one matrix or in delayed ones, and how they were read if they were text."""
+
+    chunks: Any
+    reading: Reading | None = None
 
 
 def recognise(documents: Any) -> tuple[Form, Any]:
     """Return the documents' form, and the documents with none used up. Chunks stay lazy."""
     if isinstance(documents, str | bytes):
         raise TypeError("Documents must be a list of strings, not one string; use [text].")
+    if isinstance(documents, Counted):
+        return "counted", documents
     if labels.is_lazy(documents):
         return "lazy", documents
     if labels.is_frame(documents):
@@ -29,7 +39,7 @@ def recognise(documents: Any) -> tuple[Form, Any]:
     items, seen = iter(documents), []
     for item in items:
         seen.append(item)
-        if labels.is_lazy(item):
+        if labels.is_lazy(item) or (hasattr(item, "result") and hasattr(item, "key")):
             return "lazy", [*seen, *items]
         if getattr(item, "ndim", 0) == 2:
             return "chunks", _same_columns(chain(seen, items), item)
@@ -41,13 +51,6 @@ def recognise(documents: Any) -> tuple[Form, Any]:
     if not seen:
         raise ValueError("The corpus is empty: it has no documents.")
     return "texts", [_document(item, number) for number, item in enumerate(chain(seen, items))]
-
-
-def computed(chunks: Any) -> Iterator[Any]:
-    """Yield each chunk of counts, bringing it into memory if Dask holds it."""
-    for chunk in [chunks] if labels.is_lazy(chunks) else chunks:
-        chunk = chunk.compute() if labels.is_lazy(chunk) else chunk
-        yield chunk.tocsr() if hasattr(chunk, "tocsr") else chunk
 
 
 def has_words(counts: Any) -> bool:

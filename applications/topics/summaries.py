@@ -1,15 +1,41 @@
-"""How topics are shown and judged: their leading words, and how coherent those are."""
+"""How topics are shown and judged: their leading words, their tree, and their coherence."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from tfjd.arrays import Array, Indices
+from tfjd.linalg.columns import unit_columns
 
 
 def leading_words(topics: Array, prevalence: Array, n_words: int, relevance: float) -> Indices:
     """Rank each topic's words by Sievert and Shirley's λ log φ + (1 − λ) log(φ / p)."""
     scores = np.log(topics) - (1 - relevance) * np.log(prevalence @ topics)
     return np.argsort(-scores, axis=1, kind="stable")[:, :n_words]
+
+
+def without_parts(order: Indices, words: Array, n_words: int) -> Indices:
+    """Return the first of a topic's words that are not part of a phrase which is among them."""
+    kept: list[int] = []
+    for column in order:
+        if len(kept) == n_words:
+            break
+        parts = words[column].split(" ")
+        if not any(words[column] in words[other].split(" ") for other in kept):
+            kept = [other for other in kept if len(parts) == 1 or words[other] not in parts]
+            kept.append(column)
+    return np.array([*kept, *(column for column in order if column not in kept)][:n_words])
+
+
+def tree(topics: Array, prevalence: Array) -> Array:
+    """Return SciPy's linkage of the topics, by how alike they depart from the corpus's words."""
+    from scipy.cluster.hierarchy import linkage
+
+    if len(topics) == 1:
+        return np.empty((0, 4))
+    roots = np.sqrt(topics)
+    units = unit_columns((roots - prevalence @ roots).T)
+    distances = (1 - units.T @ units)[np.triu_indices(len(topics), 1)]
+    return np.asarray(linkage(distances.clip(0), "average"))
 
 
 def npmi(words: Indices, counts: csr_array) -> Array:

@@ -25,7 +25,7 @@ def test_a_parameter_of_the_wrong_type_is_refused_by_name(kind):
     make, data, _ = ESTIMATORS[kind]
     data = data()
     for name in make().get_params():
-        for wrong in ("no", [0.5, None], -2.5):
+        for wrong in ("nope", [0.5, None], -2.5):
             with pytest.raises((TypeError, ValueError), match=name):
                 make().set_params(**{name: wrong}).fit(data, *targets(kind))
 
@@ -158,7 +158,7 @@ def test_documents_may_come_in_any_form():
 
 def test_tokens_are_kept_as_they_are():
     model = models.TopicModel(2).fit([["AI", "p53", "the"], ["New York", "5G"]] * 4)
-    assert sorted(model.vocabulary_) == ["5G", "AI", "New York", "p53"]
+    assert sorted(model.vocabulary_) == ["5G", "AI", "New York", "p53", "the"]
 
 
 def test_a_vocabulary_may_be_a_mapping_but_not_a_set():

@@ -1,7 +1,8 @@
 """Sums over the chunks of a Dask collection. Only code that was handed one imports this."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import dask
@@ -20,17 +21,27 @@ def tree_sum(terms: list[Any], add: Callable[..., Any]) -> Any:
     return terms[0]
 
 
-def compute_quietly(tasks: list[Any], persist: bool = False) -> list[Any]:
-    """Compute tasks, or leave their results on the workers.
+def active_client(tasks: list[Any]) -> Any:
+    """Return the cluster's client that would run these tasks, or None."""
+    client = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
+    return client if hasattr(client, "gather") else None
+
+
+@contextmanager
+def sending() -> Iterator[None]:
+    """Silence a cluster's warning about large graphs.
 
     A pass's arguments travel inside its graph on purpose, because scattered data dies with its
-    worker. So a cluster's warning about large graphs is off while the graph is being sent.
+    worker. `distributed` must be imported already, or its settings would be removed again.
     """
-    # Asking for the scheduler makes Dask import `distributed`, which adds settings of its own.
-    # That must not happen inside `config.set`, which would remove them again.
-    client: Any = getattr(dask.base.get_scheduler(collections=tasks), "__self__", None)
-    if not hasattr(client, "gather"):
-        return list((dask.persist if persist else dask.compute)(*tasks))
     with _sending, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+        yield
+
+
+def compute_quietly(tasks: list[Any], persist: bool = False) -> list[Any]:
+    """Compute tasks, or leave their results on the workers."""
+    if (client := active_client(tasks)) is None:
+        return list((dask.persist if persist else dask.compute)(*tasks))
+    with sending():
         sent = (client.persist if persist else client.compute)(tasks)
     return list(sent if persist else client.gather(sent))

@@ -8,13 +8,16 @@ from pathlib import Path
 import dask
 import dask.array
 import dask.bag
+import dask.dataframe
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import tfjd
 from benchmarks.harness import peak_bytes
+from tests.samples import themed_texts
 from tfjd.applications import TopicModel
 from tfjd.applications.admixture import corpus, dask_corpus
 from tfjd.datasets.planted import planted_documents, planted_tensor, planted_topics
@@ -69,6 +72,41 @@ def test_memory_does_not_grow_with_the_number_of_documents(monkeypatch):
 )
 def test_a_cluster_gives_the_model_that_memory_does(client, collection):
     assert_same_model(collection)
+
+
+def test_futures_and_frames_are_fitted_scored_and_keep_their_words(client):
+    words = [f"word {n}" for n in range(200)]
+    frame = dask.dataframe.from_pandas(pd.DataFrame(COUNTS.toarray(), columns=words), 3)
+    model = TopicModel(4).fit(frame)
+    assert model.vocabulary_.tolist() == words
+    expected = TopicModel(4).fit(COUNTS)
+    assert_allclose(model.transform(frame[words[::-1]]), expected.transform(COUNTS), atol=1e-3)
+    futures = client.scatter(CHUNKS)
+    assert TopicModel(4).fit(futures).score(futures) == pytest.approx(expected.score(COUNTS))
+
+
+def test_texts_are_read_on_the_workers(client):
+    texts, expected = themed_texts(), TopicModel(3).fit(themed_texts())
+    for lazy in (
+        dask.bag.from_sequence(texts, npartitions=4),
+        dask.dataframe.from_dict({"text": texts}, 2),
+    ):
+        model = TopicModel(3).fit(lazy)
+        assert sorted(map(sorted, model.top_words(6))) == sorted(map(sorted, expected.top_words(6)))
+        assert_allclose(model.transform(lazy), model.transform(texts), atol=1e-5)
+
+
+def test_the_scheduler_forgets_each_pass(client, monkeypatch):
+    advance, sizes = dask_corpus.DaskCorpus.advance, []
+
+    def counting(self, *args):
+        sizes.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        return advance(self, *args)
+
+    monkeypatch.setattr(dask_corpus.DaskCorpus, "advance", counting)
+    TopicModel(4).fit([dask.delayed(chunk) for chunk in CHUNKS])
+    assert len(sizes) > 20
+    assert min(sizes[-5:]) <= max(sizes[:5])
 
 
 def test_cp_takes_a_dask_array(client):

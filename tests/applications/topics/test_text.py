@@ -1,5 +1,6 @@
 """Raw text, and the libraries that people use around a topic model."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 from tests.samples import THEMES, themed_texts
 from tfjd.applications import TopicModel, load_model
-from tfjd.applications.topics.text import Tokenizer
+from tfjd.applications.topics.words.splitting import runs
 
 SCRIPTS = {
     "Russian": [
@@ -35,28 +36,105 @@ def test_themes_in_any_script_become_topics(themes):
     assert model.transform([themes[0].upper()]).max() > 0.9
 
 
-def test_tokens_are_folded_and_filtered():
-    tokens = Tokenizer("english", bigrams=True)(
-        "The ＣＡＦÉ's 2 Neural networks don't work; 東京都"
-    )
-    assert tokens == [
-        *("café", "neural", "networks", "work", "東京", "京都"),
-        "neural networks",
-        "work 東京",
-        "東京 京都",
-    ]
+def words_of(text, **options):
+    return set(TopicModel(1, **options).fit([text]).vocabulary_)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("The ＣＡＦÉ's 2 Neural networks don't work", "café neural networks work"),
+        ("AI, 5G, p53, EU, CO2, COVID-19, BRCA1, BRCA2", "ai 5g p53 eu co2 covid-19 brca1 brca2"),
+        ("the interest, fire, bill and system", "interest fire bill system"),
+        ("Tell us NOT what the US or the WHO did in the 1990s--twice", "tell US WHO twice"),
+        ("TELL US WHO", "tell"),
+        ("<style>p {color: red}</style>me@example.org &amp;amp; <!-- x1 --> cats", "cats"),
+        ("東京のホテルで猫を見ました", "東京 ホテル 猫 見"),
+        ("熊猫的竹子", "熊猫 竹子"),
+    ],
+)
+def test_what_is_a_word(text, words):
+    assert words_of(text) == set(words.split())
 
 
 @given(st.text(st.characters(codec="ascii")))
-def test_the_ascii_shortcut_gives_the_same_tokens(text):
-    tokenize = Tokenizer(None, bigrams=False)
-    assert tokenize(text + " née") == [*tokenize(text), "née"]
+def test_the_ascii_shortcut_gives_the_same_runs(text):
+    assert runs(text + " née") == [*runs(text + " "), "née"]
 
 
-def test_a_user_s_stop_words_and_bigrams_shape_the_vocabulary():
-    model = TopicModel(3, stop_words=["Violin"], bigrams=True).fit(themed_texts())
-    assert "violin" not in model.vocabulary_
-    assert {"the", "piano flute"} & set(model.vocabulary_) == {"piano flute"}
+SENTENCES = {
+    "en": "They said that the war over there was about {} and {}, which we cannot die for",
+    "de": "Die {} und {} war auch nicht mehr da, weil wir sie mit einem anderen hatten",
+    "es": "El {} de la {} que está en una para los otros también es muy como ellos",
+    "fr": "Nous avons le {} et les {} dans une autre, mais ils ne sont pas avec vous",
+    "ru": "Это был {} и {}, но он не мог быть с нами, потому что она уже там",
+}
+
+
+@pytest.mark.parametrize(
+    "codes", [["de"], ["es"], ["fr"], ["ru"], ["de", "en"], ["en", "es", "fr"]]
+)
+def test_each_document_loses_the_stop_words_of_its_own_language(codes):
+    nouns = THEMES[0].split()
+    texts = [SENTENCES[code].format(a, b) for code in codes for a in nouns for b in nouns]
+    model = TopicModel(1, max_df=1.0).fit(texts)
+    assert sorted(model.languages_) == codes
+    assert set(model.vocabulary_) == {*nouns, *(["war", "die"] if "en" in codes else [])}
+    assert model.count_words(texts[:1]).sum() == 2 + 2 * (codes[0] == "en")
+
+
+def test_a_language_may_be_named_and_joins_a_user_s_stop_words():
+    assert words_of("und Katze Hund", language="German", stop_words=["Hund"]) == {"katze"}
+    assert words_of("the cat dog", stop_words=["dog"]) == {"the", "cat"}
+
+
+def test_lemmas_join_a_word_s_forms():
+    assert words_of("Häuser Haus Katzen", language="de", lemmas=True) == {"haus", "katze"}
+    assert words_of("大統領の選挙について", lemmas=True) == {"大統領", "選挙"}
+
+
+def test_lemmas_without_their_extra_name_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "simplemma", None)
+    with pytest.raises(ValueError, match=r"tfjd\[lemmas\]"):
+        words_of("cats", lemmas=True)
+
+
+def test_a_phrase_replaces_its_parts():
+    texts = [
+        text + " Oil prices." * (n % 3 == 0) + " Oil." * (n % 6 == 0)
+        for n, text in enumerate(themed_texts())
+    ]
+    model = TopicModel(3, bigrams=True).fit(texts)
+    assert model.vocabulary_[model.count_words(["oil prices"]).indices].tolist() == ["oil prices"]
+    (own,) = (words for words in model.top_words(8) if "oil prices" in words)
+    assert "oil" not in own
+
+
+def test_a_rare_word_with_hyphens_counts_for_its_parts():
+    model = TopicModel(3).fit([*themed_texts(), "violin-piano"])
+    assert model.count_words(["Violin-piano"]).sum() == 2
+
+
+def test_lists_of_tokens_are_taken_as_they_are():
+    tokens = ["The", "a", "C++", "New York", "7"]
+    assert set(TopicModel(1).fit([tokens]).vocabulary_) == set(tokens)
+
+
+def test_a_subject_in_most_documents_keeps_its_words_and_a_word_in_all_goes():
+    texts = [text + " Regards." for text in themed_texts([*THEMES[:1] * 3, THEMES[1]])]
+    model = TopicModel(2).fit(texts)
+    assert set(model.vocabulary_) == set(" ".join(THEMES[:2]).split())
+    assert set(model.top_words(6)[0]) == set(THEMES[0].split())
+
+
+def test_the_limits_on_the_vocabulary_can_be_set():
+    texts = ["ant bee cat", "ant bee", "ant dog dog dog dog"]
+    for options, kept in [
+        ({"min_df": 2}, "ant bee"),
+        ({"max_df": 0.7}, "bee cat dog"),
+        ({"max_features": 2}, "ant dog"),
+    ]:
+        assert TopicModel(1, **options).fit(texts).vocabulary_.tolist() == kept.split()
 
 
 def test_missing_documents_keep_their_rows():
@@ -100,6 +178,7 @@ def test_links_and_markup_are_not_words_except_to_a_model_that_was_fitted_when_t
     assert "piano" in old.vocabulary_[old.count_words([markup]).indices]
 
 
+@pytest.mark.filterwarnings("ignore:The documents are too few")
 @pytest.mark.parametrize("n_themes", [1, 2])
 def test_a_few_short_documents_show_their_plain_topics_and_no_others(n_themes):
     words = [THEMES[n % n_themes].split() for n in range(30)]

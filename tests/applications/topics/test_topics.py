@@ -68,6 +68,7 @@ def test_many_topics_are_found_from_projections_of_the_moment():
     assert distances(topics, fit)[1].max() < 0.2
 
 
+@pytest.mark.filterwarnings("ignore:The documents are too few")
 def test_the_number_of_topics_is_found():
     found = [
         TopicModel("auto", refine=False)

@@ -1,0 +1,136 @@
+"""The command for topics."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+from typer.core import TyperCommand
+
+from tfjd.applications.cli import options as o
+from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.reports.result import Result
+
+DEFAULT_EMBEDDER = "all-MiniLM-L6-v2"
+
+Embed = Annotated[
+    str | None,
+    Option(
+        metavar="[MODEL]",
+        help=f"Embed the texts with a hub's model ({DEFAULT_EMBEDDER}) or a folder's.",
+    ),
+]
+Embeddings = Annotated[
+    Path | None, Option(metavar="FILE", help="An array or a table with a vector for each document.")
+]
+
+
+class WithEmbed(TyperCommand):
+    """Lets `--embed` go without a value, which Typer's options cannot."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if "--embed" in args:
+            place = args.index("--embed") + 1
+            following = args[place] if place < len(args) else "-"
+            is_data = (
+                place == 1
+                and Path(following).exists()
+                and not Path(following, "tokenizer.json").exists()
+            )
+            if following.startswith("-") or is_data:
+                args = [*args[:place], DEFAULT_EMBEDDER, *args[place:]]
+        return super().parse_args(ctx, args)
+
+
+def topics(
+    file: Annotated[
+        str,
+        Argument(
+            metavar="FILE_OR_FOLDER",
+            help="A table, lines of text, word counts, or a folder of texts.",
+        ),
+    ],
+    k: o.Count = "auto",
+    language: Annotated[str, Option(metavar="de,en", help="The texts' languages.")] = "auto",
+    stop_words: Annotated[
+        str,
+        Option(
+            metavar="FILE",
+            help='Words to leave out as well as the languages\' own, or "none" to keep all.',
+        ),
+    ] = "",
+    lemmas: Annotated[
+        bool, Option("--lemmas", help="Count words in their dictionary form.")
+    ] = False,
+    bigrams: Annotated[bool, Option("--bigrams", help="Count phrases of two words.")] = False,
+    min_df: Annotated[
+        float | None, Option(metavar="N", help="The fewest documents, or share, for a word.")
+    ] = None,
+    max_df: Annotated[float | None, Option(metavar="N", help="And the most.")] = None,
+    max_features: Annotated[int, Option(metavar="N", help="The most words.")] = 10_000,
+    mixed: Annotated[
+        bool | None, Option("--mixed/--one-topic", help="Whether a document mixes topics.")
+    ] = None,
+    seed_words: Annotated[
+        list[str] | None, Option(metavar="tax,budget", help="A topic's words; repeat for the next.")
+    ] = None,
+    embed: Embed = None,
+    embeddings: Embeddings = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Give prevalence by this group or date.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, metavar="N", help="Fit on local Dask workers.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Fit on this Dask cluster.")
+    ] = None,
+    refine: o.Refine = True,
+    seed: o.Seed = 0,
+    out: o.Out = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    column: o.Column = None,
+    vocabulary: o.Vocabulary = None,
+    encoding: o.Encoding = None,
+    separator: o.Separator = None,
+    header: o.Header = None,
+    layout: o.Layout = None,
+) -> None:
+    """Find the topics of documents."""
+
+    def work(stage: Stage) -> Result:
+        from tfjd.applications.cli import topic_fits as fits
+        from tfjd.datasets.documents import read_documents, read_folder
+
+        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header, layout)
+        if (workers or scheduler) and (embed or embeddings):
+            raise ValueError(
+                "Embeddings are fitted in memory, so leave out --workers and --scheduler."
+            )
+        stage("Reading")
+        if (workers or scheduler) and Path(file).is_dir():
+            documents = read_folder(Path(file), dialect, lazily=True)
+        else:
+            documents = read_documents(file, column=column, vocabulary=vocabulary, **dialect)
+        options = {"n_components": n_topics, "refine": refine, "random_state": seed}
+        options |= {"lemmas": lemmas, "bigrams": bigrams, "max_features": max_features}
+        options |= {"min_df": _count_or_share(min_df, 1), "max_df": _count_or_share(max_df, 2)}
+        options |= {"mixed": "auto" if mixed is None else mixed}
+        options |= {"seed_words": [_items(words) for words in seed_words] if seed_words else None}
+        options |= fits.word_lists(
+            documents, "auto" if language == "auto" else _items(language), stop_words
+        )
+        groups = fits.groups(documents, by) if by else None
+        vectors = fits.vectors(documents, embed, embeddings, stage)
+        with fits.cluster(workers, scheduler) as n_threads:
+            return fits.topics(documents, o.name(file), stage, options, n_threads, vectors, groups)
+
+    run(work, out, overwrite, json)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _count_or_share(value: float | None, least_count: int) -> float | None:
+    return int(value) if value and value >= least_count and value.is_integer() else value
