@@ -145,7 +145,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         return self
 
     def fit_transform(self, X: Any, y: None = None, *, embeddings: Any = None) -> Array:
-        X = list(X) if isinstance(X, Iterator) else X
+        X = self._counted(list(X) if isinstance(X, Iterator) else X)
         return self.fit(X, embeddings=embeddings).transform(X, embeddings=embeddings)
 
     @fitting

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tfjd.arrays import Array
+from tfjd.datasets.tables import dates
 
 # Dates with more values than this are gathered into no more periods, and fractions into tenths.
 MOST_STEPS = 40
@@ -46,7 +47,11 @@ def _groups(by: Any, n_documents: int) -> pd.Series:
         raise ValueError("by has only missing values.")
     if groups.nunique() <= MOST_STEPS:
         return groups
-    if pd.api.types.infer_dtype(groups) in ("date", "datetime", "datetime64"):
+    kind = pd.api.types.infer_dtype(groups)
+    if kind == "string" and (seconds := dates.seconds((filled := groups.dropna()).tolist())):
+        moments = pd.to_datetime(pd.Series(seconds, filled.index), unit="s")
+        return _groups(moments.reindex(groups.index), n_documents)
+    if kind in ("date", "datetime", "datetime64"):
         moments = pd.to_datetime(groups).dt.tz_localize(None)
         steps = (moments.dt.to_period(period) for period in PERIODS)
         return next((s for s in steps if s.nunique() <= MOST_STEPS), moments.dt.to_period("Y"))

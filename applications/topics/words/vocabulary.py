@@ -57,29 +57,35 @@ def learn_reading(
     counts = _tally(documents, tokenizer, lambda word: columns.setdefault(word, len(columns)))
     words = np.array(list(columns), object)
     # Rare words with hyphens count for their parts.
-    is_rare = np.bincount(counts.indices, minlength=len(words)) < least
-    whole = replace(tokenizer, known=words[~is_rare].tolist())
-    parts = _tally(
-        [[word] if rare and "-" in word else [] for word, rare in zip(words, is_rare, strict=True)],
-        whole,
-        lambda word: columns.get(word, -1),
-        len(words),
+    is_frequent = np.bincount(counts.indices, minlength=len(words)) >= least
+    has_tokens = not all(isinstance(document, str) for document in documents)
+
+    def within(kept: Array) -> csr_array:
+        """Count as a tokenizer would that knows only these words."""
+        is_read = np.array([has_tokens or "-" in word for word in words], bool)
+        is_read[kept] = True
+        own = [[word] if read else [] for word, read in zip(words, is_read, strict=True)]
+        known = replace(tokenizer, phrases=[], known=words[kept].tolist())
+        return counts @ count_words(own, known, words[kept])
+
+    frequent = np.flatnonzero(is_frequent)
+    kept = (
+        frequent[_worth_keeping(within(frequent), words[frequent], *limits)]
+        if frequent.size
+        else frequent
     )
-    counts = counts + counts @ parts
-    kept = _worth_keeping(counts, words, *limits)
     if not kept.size:
         raise ValueError(
             f"No word is left after filtering. A word must have two letters, not be a stop word, "
             f"and be in {least:g} to {most or len(documents):g} of the {len(documents)} documents. "
             "Add documents, lower min_df, or change the stop words."
         )
-    tokenizer = replace(tokenizer, known=words[kept].tolist())
-    if tokenizer.phrases:  # One that was not kept falls into its parts again.
-        tokenizer = replace(tokenizer, phrases=[p for p in words[kept] if " " in p])
-        counts = count_words(documents, tokenizer, words[kept])
-    else:
-        counts = counts[:, kept]
-    return Reading(tokenizer, words[kept], found), counts
+    # A phrase that was not kept falls into its parts again.
+    phrases = sorted(set(tokenizer.phrases).intersection(words[kept]))
+    reading = Reading(
+        replace(tokenizer, phrases=phrases, known=words[kept].tolist()), words[kept], found
+    )
+    return reading, reading.count(documents) if tokenizer.phrases else within(kept)
 
 
 def count_words(

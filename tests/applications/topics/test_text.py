@@ -187,3 +187,21 @@ def test_a_few_short_documents_show_their_plain_topics_and_no_others(n_themes):
         texts = [rng.choice(own, 7).tolist() for own in words]
         counts = CountVectorizer(analyzer=list).fit_transform(texts)
         assert TopicModel("auto", random_state=seed).fit(counts).n_components_ == n_themes
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@given(
+    st.lists(
+        st.lists(
+            st.sampled_from(["ant", "bee", "US", "the", "ant-bee", "US-led", "cat--dog", "."]),
+            min_size=3,
+        ),
+        min_size=3,
+    ),
+    st.booleans(),
+    st.booleans(),
+)
+def test_a_fit_counts_its_documents_as_the_fitted_model_does(words, as_text, bigrams):
+    documents = [" ".join([*own, "eel"]) if as_text else own for own in words]
+    model = TopicModel(1, bigrams=bigrams, max_features=3, max_df=1.0).fit(documents)
+    assert_allclose(model.word_counts_[0], model.count_words(documents).sum(axis=0), rtol=1e-4)

@@ -102,8 +102,9 @@ def test_prevalence_follows_groups_and_gathers_dates():
     model = TopicModel(3).fit(TEXTS)
     table = model.prevalence(TEXTS, CLASSES)
     assert table.groupby("group").low.max().min() > 0.85
-    months = model.prevalence(TEXTS, pd.date_range("2024-01-01", periods=150, freq="3D"))
-    assert (months.group.nunique(), months.n_documents.sum()) == (15, 450)
+    days = pd.date_range("2024-01-01", periods=150, freq="3D")
+    for months in (model.prevalence(TEXTS, by) for by in (days, days.astype(str))):
+        assert (months.group.nunique(), months.n_documents.sum()) == (15, 450)
 
 
 def test_merging_joins_the_topics_that_are_alike():
