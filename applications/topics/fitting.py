@@ -27,6 +27,8 @@ UNMIXED = (2.0, 0.1)
 # Real text holds more than its topics, and mixtures spend some on manner rather than on subjects.
 # One topic a document undoes that. This many passes then win back the mixtures' perplexity.
 LAST_PASSES = 3
+# They also bring common words back into every topic, so this much background is taken out again.
+LAST_BACKGROUND = 0.25
 # The mixtures that only start this may stop at this many times the tolerance.
 LOOSER = 2.5
 
@@ -103,7 +105,9 @@ def _from_words(
     if is_single:
         return fitted._replace(topics=single, sizes=sizes, background=background)
     em.restart(corpus, em.word_probabilities(single.counts, smoothing), single.prior)
-    return fitted._replace(topics=em.refine(corpus, single, smoothing, False, 0.0, LAST_PASSES)[0])
+    counts, prior = em.refine(corpus, single, smoothing, False, 0.0, LAST_PASSES)[0]
+    counts = one_topic.foreground(counts, smoothing, LAST_BACKGROUND)
+    return fitted._replace(topics=em.Topics(counts, prior))
 
 
 def _from_vectors(
