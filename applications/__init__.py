@@ -7,7 +7,8 @@ from tfjd.runtime.lazy import lazy_exports
 if TYPE_CHECKING:
     from tfjd.applications.communities.model import CommunityModel, find_communities
     from tfjd.applications.latent.crowd import DawidSkene
-    from tfjd.applications.latent.gaussian import SphericalGaussianMixture
+    from tfjd.applications.latent.gaussian_hmm import GaussianHiddenMarkovModel
+    from tfjd.applications.latent.gaussian_mixture import GaussianMixture, SphericalGaussianMixture
     from tfjd.applications.latent.hmm import HiddenMarkovModel
     from tfjd.applications.latent.multiview import MultiViewMixture
     from tfjd.applications.loading import load_model
@@ -21,6 +22,8 @@ __all__ = [
     "SOBI",
     "CommunityModel",
     "DawidSkene",
+    "GaussianHiddenMarkovModel",
+    "GaussianMixture",
     "HiddenMarkovModel",
     "MultiViewMixture",
     "SphericalGaussianMixture",
@@ -34,7 +37,11 @@ __getattr__, __dir__ = lazy_exports(
     {
         "tfjd.applications.communities.model": ["CommunityModel", "find_communities"],
         "tfjd.applications.latent.crowd": ["DawidSkene"],
-        "tfjd.applications.latent.gaussian": ["SphericalGaussianMixture"],
+        "tfjd.applications.latent.gaussian_hmm": ["GaussianHiddenMarkovModel"],
+        "tfjd.applications.latent.gaussian_mixture": [
+            "GaussianMixture",
+            "SphericalGaussianMixture",
+        ],
         "tfjd.applications.latent.hmm": ["HiddenMarkovModel"],
         "tfjd.applications.latent.multiview": ["MultiViewMixture"],
         "tfjd.applications.loading": ["load_model"],

@@ -9,7 +9,8 @@ from tfjd.storage.archive import read_archive
 
 ESTIMATORS = (
     *("TopicModel", "CommunityModel", "MultiViewMixture", "DawidSkene"),
-    *("SphericalGaussianMixture", "HiddenMarkovModel", "JADE", "SOBI", "CSP"),
+    *("SphericalGaussianMixture", "GaussianMixture", "JADE", "SOBI", "CSP"),
+    *("HiddenMarkovModel", "GaussianHiddenMarkovModel"),
 )
 RESULTS = ("CPModel", "Parafac2Model", "Diagonalization", "AsymmetricDiagonalization")
 

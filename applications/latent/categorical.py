@@ -1,26 +1,28 @@
 """Categorical answers to many questions, as one sparse matrix with a column for each answer."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from tfjd.applications.latent.em import stretched
+from tfjd.applications.latent.family import Emissions, Family
 from tfjd.arrays import Array, Indices
 
 # A moment estimate can be negative. It gets at least this share of an even split.
 LEAST_SHARE = 0.02
 
 
-@dataclass(frozen=True)
-class Answers:
+class Answers(Family):
     """`counts[sample, answer]`, in which question q has `sizes[q]` neighbouring columns.
 
-    A table has shape (n_classes, n_answers), and sums to one over each question's columns.
+    Emissions are one table, of shape (k, n_answers), that sums to one over each question's columns.
+    Every answer gets `pseudo_count`, so that no new sample is impossible.
     """
 
-    counts: Any
-    sizes: Indices
+    def __init__(self, counts: Any, sizes: Indices, pseudo_count: float = 1e-3) -> None:
+        self.counts, self.sizes, self.pseudo_count = counts, sizes, pseudo_count
+        self.n_rows, self.n_parameters = counts.shape[0], int((sizes - 1).sum())
 
     @cached_property
     def questions(self) -> Indices:
@@ -29,10 +31,21 @@ class Answers:
 
     @cached_property
     def _transposed(self) -> Any:
-        return self.counts.T.tocsr()
+        return self.counts.T
 
-    def log_likelihoods(self, table: Array) -> Array:
-        return np.ascontiguousarray((self.counts @ np.log(table.T)).T)
+    @cached_property
+    def scales(self) -> Array:
+        """What gives every column noise of about the same size."""
+        return ((self.counts.sum(axis=0) + 0.1) / self.n_rows) ** -0.5
+
+    def log_likelihoods(self, emissions: Emissions) -> Array:
+        return np.ascontiguousarray((self.counts @ np.log(emissions[0].T)).T)
+
+    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
+        return (self.normalized(self.tally(beliefs) + self.pseudo_count),)
+
+    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
+        return (self.normalized(stretched(old[0], new[0], factor)),)
 
     def tally(self, beliefs: Array) -> Array:
         """Return the expected count of each answer in each class."""

@@ -1,13 +1,19 @@
-"""The recursions of a hidden Markov chain with categorical emissions."""
+"""A family's rows, whose classes follow a Markov chain: the recursions, and EM's step by them."""
 
 from bisect import bisect
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from tfjd.applications.latent.em import normalized, posterior
+from tfjd.applications.latent.family import Emissions, Family
+from tfjd.applications.latent.mixture import Classes, Mixture
 from tfjd.arrays import Array, Indices
 from tfjd.runtime.compilation import kernel
+
+# Keeps every probability above zero, so that no new sequence is impossible.
+PSEUDO_COUNT = 1e-6
 
 
 class Chain(NamedTuple):
@@ -16,23 +22,69 @@ class Chain(NamedTuple):
     emissions: Array
 
 
-def forward_backward(
-    symbols: Indices,
-    ends: Indices,
-    start: Array,
-    transitions: Array,
-    by_symbol: Array,
-    beliefs: Array,
-) -> tuple[float, Array, Array, Array]:
-    """Write each position's state probabilities to `beliefs`; return the log likelihood and counts.
+class Sweep(NamedTuple):
+    score: float
+    beliefs: Array  # One row a position.
+    firsts: Array
+    pairs: Array
+    by_row: Array  # The beliefs, summed for each of the family's rows.
 
-    The counts are of first states, of transitions, and of states for each symbol.
-    """
-    k = len(start)
-    counts = np.zeros(k), np.zeros((k, k)), np.zeros(by_symbol.shape)
-    space = np.empty(len(symbols)), np.empty(k), np.empty(k)
-    total = _sweep_both_ways(symbols, ends, start, transitions, by_symbol, beliefs, counts, space)
-    return total, counts[0], counts[1] * transitions, counts[2]
+
+class Markov(Mixture):
+    """`ends` cuts the positions into sequences, and `rows` gives the family's row at each."""
+
+    def __init__(self, family: Family, ends: Indices, rows: Indices | None = None) -> None:
+        self.family, self.ends, self.n_samples = family, ends, int(ends[-1])
+        self.rows = np.arange(self.n_samples) if rows is None else rows
+        self.repeats = np.bincount(self.rows, minlength=family.n_rows).astype(float)
+
+    def n_parameters(self, k: int) -> int:
+        return super().n_parameters(k) + k * (k - 1)
+
+    def log_joint(self, classes: Classes) -> Array:
+        """As if the states were drawn on their own, as often as the chain is in them."""
+        return super().log_joint(classes._replace(weights=self.sizes(classes) + PSEUDO_COUNT))
+
+    def expect(self, classes: Classes) -> tuple[float, Array]:
+        sweep = self._sweep(classes)
+        return sweep.score, sweep.beliefs.T
+
+    def from_beliefs(self, beliefs: Array, earlier: Emissions | None = None) -> Classes:
+        # A little of everything, as EM cannot raise a probability from zero.
+        pairs = normalized(beliefs[:, :-1] @ beliefs[:, 1:].T + 0.1)
+        return super().from_beliefs(beliefs, earlier)._replace(transitions=pairs)
+
+    def step(self, classes: Classes) -> tuple[float, Classes]:
+        sweep = self._sweep(classes)
+        firsts, pairs = (normalized(part + PSEUDO_COUNT) for part in (sweep.firsts, sweep.pairs))
+        emissions = self.family.maximise(sweep.by_row.T, classes.emissions)
+        return sweep.score, Classes(firsts, emissions, pairs)
+
+    def sizes(self, classes: Classes) -> Array:
+        return self._sweep(classes).beliefs.sum(axis=0)
+
+    def decode(self, classes: Classes) -> tuple[float, Indices]:
+        """Return the log probability of the likeliest states, and those states."""
+        with np.errstate(divide="ignore"):
+            start, steps = (np.log(part) for part in _moves(classes))
+            by_row = self.family.log_likelihoods(classes.emissions).T.copy()
+        parts = (self.rows[a:b] for a, b in pairwise(self.ends) if b > a)
+        paths = [_viterbi(rows, start, steps, by_row) for rows in parts]
+        return sum(score for score, _ in paths), np.concatenate([path for _, path in paths])
+
+    def _sweep(self, classes: Classes) -> Sweep:
+        offsets, shares = posterior(self.family.log_likelihoods(classes.emissions))
+        (start, steps), k, by_row = _moves(classes), len(shares), shares.T.copy()
+        beliefs = np.empty((self.n_samples, k))
+        counts = np.zeros(k), np.zeros((k, k)), np.zeros(by_row.shape)
+        space = np.empty(self.n_samples), np.empty(k), np.empty(k)
+        total = _sweep_both_ways(self.rows, self.ends, start, steps, by_row, beliefs, counts, space)
+        score = float(total + offsets @ self.repeats) / self.n_samples
+        return Sweep(score, beliefs, counts[0], counts[1] * steps, counts[2])
+
+
+def _moves(classes: Classes) -> tuple[Array, Array]:
+    return np.array(classes.weights, float), np.array(classes.transitions, float, order="C")
 
 
 @kernel
@@ -82,7 +134,7 @@ def _sweep_both_ways(
     return total
 
 
-def viterbi(
+def _viterbi(
     symbols: Indices, start: Array, transitions: Array, by_symbol: Array
 ) -> tuple[float, Indices]:
     """Return the likeliest path's log probability and its states, given log probabilities."""
@@ -118,12 +170,15 @@ def _best_paths(
         path[t - 1] = origins[t, path[t]]
 
 
+def draw_states(start: Array, transitions: Array, length: int, rng: np.random.Generator) -> Indices:
+    steps = np.cumsum(np.vstack([transitions, start]), axis=1)[:, :-1].tolist()
+    walk = accumulate(rng.random(length), lambda state, u: bisect(steps[state], u), initial=-1)
+    return np.fromiter(walk, int)[1:]
+
+
 def draw(chain: Chain, length: int, rng: np.random.Generator) -> tuple[Indices, Indices]:
     """Return a sequence of symbols, and its states."""
-    steps = np.cumsum(np.vstack([chain.transitions, chain.start]), axis=1)[:, :-1].tolist()
-    states = np.fromiter(
-        accumulate(rng.random(length), lambda s, u: bisect(steps[s], u), initial=-1), int
-    )[1:]
+    states = draw_states(chain.start, chain.transitions, length, rng)
     thresholds = np.cumsum(chain.emissions, axis=1)[:, :-1]
     symbols, draws = np.empty(length, int), rng.random(length)
     for state, row in enumerate(thresholds):

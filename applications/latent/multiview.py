@@ -2,43 +2,38 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
 from sklearn.utils.validation import check_is_fitted
 
-from tfjd.applications.estimator import Estimator, fitting
-from tfjd.applications.latent.em import best_fit, normalized, posterior, stretched
+from tfjd.applications.estimator import fitting
+from tfjd.applications.latent.em import posterior
+from tfjd.applications.latent.gaussians import Units
+from tfjd.applications.latent.latent_model import LatentModel, criteria
+from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.profiles import Part, profile_table
 from tfjd.applications.latent.three_views import grouped_class_means, in_three_groups
 from tfjd.applications.latent.views import Views, encode, learn_encoding, separate
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
-
-# Keep probabilities and variances, in units of the feature's own, away from zero.
-PSEUDO_COUNT = 1e-3
-LEAST_VARIANCE = 1e-6
+from tfjd.runtime.isolation import isolated
 
 
-class Mixture(NamedTuple):
-    weights: Array
-    table: Array
-    means: Array
-    variances: Array
-
-
-class MultiViewMixture(Estimator):
+class MultiViewMixture(LatentModel):
     """A mixture model for three or more views that are independent within each class.
 
-    `views` is a list with one item a view, or a table with one column a view. A two-dimensional
-    item, or a column of numbers that are not all whole, is numeric: Gaussian, with a variance for
-    each class and feature. Any other column is categorical, and may have missing values.
+    `views` is a list with one item a view, or a table with one column a view. A numeric view is
+    Gaussian, with a variance for each class and feature. Any view may have missing values.
 
     Parameters
     ----------
-    n_components : int
+    n_components : int or "auto"
+        "auto" takes the number with the lowest BIC.
+    kinds : "numeric", "categorical", a list of those, or a dict by column or position, optional
+        By default a view of numbers is numeric, unless they are whole and few, or look like codes.
     refine : bool
         Whether to follow the moments with EM.
     tol : float
@@ -54,19 +49,24 @@ class MultiViewMixture(Estimator):
         A categorical view's row holds the probabilities of its `categories_`.
     variances_ : list of such arrays, with None for a categorical view
     categories_ : list of arrays, with None for a numeric view
+    n_components_ : int
+    scores_ : DataFrame
+        The log likelihood, BIC and AIC of each number of classes that was tried.
     n_iter_ : int
     """
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = 2,
         *,
+        kinds: Any = None,
         refine: bool = True,
         tol: float = 1e-7,
         max_iter: int = 2000,
         random_state: Seed = 0,
     ) -> None:
         self.n_components = n_components
+        self.kinds = kinds
         self.refine = refine
         self.tol = tol
         self.max_iter = max_iter
@@ -74,25 +74,26 @@ class MultiViewMixture(Estimator):
 
     @fitting
     def fit(self, views: Any, y: None = None) -> Self:
-        k = checks.positive_integer(self.n_components, "n_components")
-        rng = checks.generator(self.random_state)
-        views = self._separate(views, reset=True)
-        categories = learn_encoding(views)
-        data = encode(views, categories)
-        _check_conditions(data, k)
-        # Numeric features are fitted in standard units.
-        centre, spread = data.numbers.mean(axis=0), data.numbers.std(axis=0)
-        spread[spread == 0] = 1
-        data = data._replace(numbers=(data.numbers - centre) / spread)
-
-        starts = _moment_starts(data, k, rng)
-        step, stretch = partial(_step, data, data.numbers**2), partial(_stretch, data)
-        ascent = best_fit(starts, self.refine, step, self.tol, self.max_iter, stretch)
-        order = np.argsort(-ascent.parameters.weights, kind="stable")
-        weights, table, means, variances = (part[order] for part in ascent.parameters)
-        self.categories_, self.weights_, self.n_iter_ = categories, weights, ascent.n_iter
-        self.means_ = data.by_view(table, means * spread + centre)
-        self.variances_ = data.by_view(None, variances * spread**2)
+        rng, items = checks.generator(self.random_state), self._separate(views, reset=True)
+        if len(items) < 3:
+            raise ValueError(
+                f"A multi-view mixture needs three or more views, but has {len(items)}."
+            )
+        self.categories_ = learn_encoding(items, self._names(len(items)), self.kinds)
+        answers, numbers, widths = encode(items, self.categories_)
+        units = Units.of(numbers, "diag")
+        data = Views(
+            answers, units.standard(numbers), widths, [c is None for c in self.categories_]
+        )
+        if (empty := data.numbers.gaps.all(axis=0)).any():
+            view = data.view_of_column[answers.counts.shape[1] + empty.argmax()]
+            raise ValueError(f"View {view} has a column with only missing values.")
+        starts = partial(_moment_starts, data, rng)
+        classes = self._find(Mixture(data), starts, units.log_volumes(numbers).sum())
+        table, (means, variances) = classes.emissions[0], units.outward(*classes.emissions[1:])
+        self.weights_ = classes.weights
+        self.means_, self.variances_ = data.by_view(table, means), data.by_view(None, variances)
+        _warn_if_undetermined(data, self.n_components_)
         return self
 
     def predict_proba(self, views: Any) -> Array:
@@ -112,6 +113,39 @@ class MultiViewMixture(Estimator):
     def score(self, views: Any, y: None = None) -> float:
         return float(self.score_samples(views).mean())
 
+    def bic(self, views: Any) -> float:
+        return self._criteria(views)[0]
+
+    def aic(self, views: Any) -> float:
+        return self._criteria(views)[1]
+
+    @isolated()
+    def profiles(self, views: Any) -> pd.DataFrame:
+        """Return each class's means and probabilities, with standard errors from these views.
+
+        The columns are `column`, `category`, `class`, `estimate`, `standard_error`, and `low` and
+        `high` for a 95% interval. The first rows, of the column "share", are the classes' weights.
+        """
+        check_is_fitted(self)
+        items, parts = self._separate(views), []
+        fitted = zip(self._names(len(items)), items, self.categories_, self.means_, strict=True)
+        for name, item, categories, means in fitted:
+            answers, numbers, _ = encode([item], [categories])
+            if categories is not None:
+                parts.append(Part(name, means, answers.counts, categories))
+                continue
+            own = (
+                item.columns
+                if labels.is_frame(item)
+                else (f"{name}[{n}]" for n in range(means.shape[1]))
+            )
+            for n, column in enumerate([name] if np.ndim(item) == 1 else own):
+                parts.append(Part(column, means[:, [n]], numbers[:, [n]]))
+        return profile_table(parts, self.weights_, self._posterior(views)[1])
+
+    def _names(self, n_views: int) -> list[Any]:
+        return list(getattr(self, "columns_", range(n_views)))
+
     def _separate(self, views: Any, reset: bool = False) -> list[Any]:
         """Return one item a view. Whatever has labels is put in the order that `fit` had."""
         if isinstance(views, Mapping):
@@ -126,34 +160,33 @@ class MultiViewMixture(Estimator):
                 items[view] = items[view].iloc[:, labels.order(wanted, given, f"view {view}")]
         return items
 
-    def _posterior(self, views: Any) -> tuple[Array, Array]:
+    @isolated()
+    def _posterior(self, views: Any) -> tuple[Array, Array, int]:
+        """Also return the number of parameters."""
         check_is_fitted(self)
-        views = self._separate(views)
-        data, none = encode(views, self.categories_), np.empty((len(self.weights_), 0))
-        if data.widths != [means.shape[1] for means in self.means_]:
-            raise ValueError(
-                f"The views have {data.widths} features, unlike those that were fitted."
-            )
+        answers, numbers, widths = encode(self._separate(views), self.categories_)
+        if widths != [means.shape[1] for means in self.means_]:
+            raise ValueError(f"The views have {widths} features, unlike those that were fitted.")
+        is_numeric, none = [c is None for c in self.categories_], np.empty((len(self.weights_), 0))
         table, means = (
             np.hstack(
-                [none, *(m for m, n in zip(self.means_, data.is_numeric, strict=True) if n == kind)]
+                [none, *(m for m, n in zip(self.means_, is_numeric, strict=True) if n == kind)]
             )
             for kind in (False, True)
         )
         variances = np.hstack([none, *(v for v in self.variances_ if v is not None)])
-        centre = self.weights_ @ means  # Squares of large offsets would cancel badly.
-        data = data._replace(numbers=data.numbers - centre)
-        mixture = Mixture(self.weights_, table, means - centre, variances)
-        return posterior(_log_joint(data, data.numbers**2, mixture))
+        units = Units.of_classes(means, variances, "diag")
+        model = Mixture(Views(answers, units.standard(numbers), widths, is_numeric))
+        classes = Classes(self.weights_, (table, *units.inward(means, variances)))
+        scores, beliefs = posterior(model.log_joint(classes))
+        return scores - units.log_volumes(numbers), beliefs, model.n_parameters(len(beliefs))
+
+    def _criteria(self, views: Any) -> tuple[float, float]:
+        scores, _, n_parameters = self._posterior(views)
+        return criteria(scores.sum(), n_parameters, len(scores))
 
 
-def _check_conditions(data: Views, k: int) -> None:
-    if len(data.widths) < 3:
-        raise ValueError(
-            f"A multi-view mixture needs three or more views, but has {len(data.widths)}."
-        )
-    if k > len(data.numbers):
-        raise ValueError(f"n_components is {k}, but there are only {len(data.numbers)} samples.")
+def _warn_if_undetermined(data: Views, k: int) -> None:
     # Kruskal's condition. A group of categorical views has a cell for each combination of answers.
     ranks = [
         min(k, np.prod([data.widths[v] + data.is_numeric[v] for v in group], dtype=float))
@@ -166,45 +199,14 @@ def _check_conditions(data: Views, k: int) -> None:
         )
 
 
-def _moment_starts(data: Views, k: int, rng: np.random.Generator) -> Iterator[Mixture]:
+def _moment_starts(data: Views, rng: np.random.Generator, k: int) -> Iterator[Classes]:
     """Yield the moment estimate for the most even grouping of the views, then for two others."""
-    frequencies = data.answers.counts.mean(axis=0)
-    scales = np.r_[(frequencies + 0.1 / len(data.numbers)) ** -0.5, np.ones(data.numbers.shape[1])]
-    features = data.numbers
-    if len(frequencies):
-        features = scipy.sparse.hstack([data.answers.counts, data.numbers], format="csr")
-        features = (features * scales).tocsr()
+    numbers, seen = data.numbers.rows, 1 - data.numbers.gaps.mean(axis=0)
+    scales = np.r_[data.answers.scales, seen]
     for attempt in range(3):
         sizes = np.array(data.widths) * (rng.uniform(0.5, 1.5, len(data.widths)) if attempt else 1)
-        weights, means = grouped_class_means(features, data.view_of_column, sizes, k, rng)
-        table, means = np.split(means / scales, [len(frequencies)], axis=1)
-        means = np.clip(means, data.numbers.min(axis=0), data.numbers.max(axis=0))
-        within = np.maximum(1 - weights @ means**2, 0.05)
-        yield Mixture(weights, data.answers.from_means(table), means, np.tile(within, (k, 1)))
-
-
-def _log_joint(data: Views, squares: Array, mixture: Mixture) -> Array:
-    weights, table, means, variances = mixture
-    constant = (
-        np.log(weights) - (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1) / 2
-    )
-    numeric = (means / variances) @ data.numbers.T - (0.5 / variances) @ squares.T
-    return data.answers.log_likelihoods(table) + numeric + constant[:, None]
-
-
-def _step(data: Views, squares: Array, mixture: Mixture) -> tuple[float, Mixture]:
-    scores, beliefs = posterior(_log_joint(data, squares, mixture))
-    sizes = beliefs.sum(axis=1)[:, None] + 1e-10
-    table = data.answers.normalized(data.answers.tally(beliefs) + PSEUDO_COUNT)
-    means = beliefs @ data.numbers / sizes
-    variances = np.maximum(beliefs @ squares / sizes - means**2, LEAST_VARIANCE)
-    return float(scores.mean()), Mixture(normalized(sizes[:, 0]), table, means, variances)
-
-
-def _stretch(data: Views, old: Mixture, new: Mixture, factor: float) -> Mixture:
-    return Mixture(
-        normalized(stretched(old.weights, new.weights, factor)),
-        data.answers.normalized(stretched(old.table, new.table, factor)),
-        old.means + factor * (new.means - old.means),
-        stretched(old.variances, new.variances, factor),
-    )
+        weights, means = grouped_class_means(data.points, data.view_of_column, sizes, k, rng)
+        table, means = np.split(means / scales, [len(data.answers.scales)], axis=1)
+        means = np.clip(means, numbers.min(axis=0), numbers.max(axis=0))
+        within = np.tile(np.maximum(1 - weights @ means**2, 0.05), (k, 1))
+        yield Classes(weights, (data.answers.from_means(table), means, within))

@@ -4,6 +4,7 @@ Given the class, E[x ∘ y ∘ z] = Σ_c w_c μ_c ∘ ν_c ∘ ξ_c. A constant 
 mean one in every class, which fixes the scale that a CP factor lacks.
 """
 
+import heapq
 from collections.abc import Sequence
 from typing import Any
 
@@ -72,8 +73,11 @@ def grouped_class_means(
 def in_three_groups(sizes: Sequence[float] | Array) -> list[list[int]]:
     """Deal views into three groups of about the same total size, each to act as one view."""
     groups: list[list[int]] = [[], [], []]
-    for view in np.argsort(-np.asarray(sizes), kind="stable"):
-        min(groups, key=lambda group: (sum(sizes[v] for v in group), len(group))).append(int(view))
+    loads = [(0.0, 0, group) for group in range(3)]
+    for view in np.argsort(-np.asarray(sizes), kind="stable").tolist():
+        total, count, group = loads[0]
+        heapq.heapreplace(loads, (total + float(sizes[view]), count + 1, group))
+        groups[group].append(view)
     return groups
 
 

@@ -1,24 +1,75 @@
 """A user's views, checked and encoded as categorical answers and numeric features."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
 
 from tfjd.applications.latent.categorical import Answers
+from tfjd.applications.latent.family import Emissions, Family
+from tfjd.applications.latent.gaussians import Diagonal
 from tfjd.applications.latent.three_views import one_hot
 from tfjd.arrays import Array, Indices
 from tfjd.boundary import checks, labels
+from tfjd.boundary.alerts import warn
 
 Categories = list[np.ndarray | None]
 
+KINDS = ("numeric", "categorical")
+# Whole numbers are categories if there are no more than the first, and never if over the second.
+FEW_VALUES, MANY_VALUES = 10, 50
 
-class Views(NamedTuple):
-    answers: Answers
-    numbers: Array
-    widths: list[int]
-    is_numeric: list[bool]
+
+class Rounded(Diagonal):
+    """No class is narrower than the steps between a column's values."""
+
+    @cached_property
+    def floor(self) -> Array:
+        return np.maximum(Diagonal.floor.func(self), self.rounding)
+
+
+class Views(Family):
+    """Emissions are the answers' table, and then the numbers' means and variances."""
+
+    def __init__(
+        self, answers: Answers, numbers: Array, widths: list[int], is_numeric: list[bool]
+    ) -> None:
+        self.answers, self.numbers = answers, Rounded(numbers)
+        self.widths, self.is_numeric, self.n_rows = widths, is_numeric, len(numbers)
+        self.n_parameters = answers.n_parameters + self.numbers.n_parameters
+
+    def log_likelihoods(self, emissions: Emissions) -> Array:
+        if not self.numbers.d:
+            return self.answers.log_likelihoods(emissions[:1])
+        logs = self.numbers.log_likelihoods(emissions[1:])
+        return logs + self.answers.log_likelihoods(emissions[:1]) if emissions[0].size else logs
+
+    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
+        return *self.answers.maximise(beliefs), *self.numbers.maximise(beliefs)
+
+    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
+        table = self.answers.stretch(old[:1], new[:1], factor)
+        return *table, *self.numbers.stretch(old[1:], new[1:], factor)
+
+    def excess(self, emissions: Emissions, sizes: Array) -> float:
+        return self.numbers.excess(emissions[1:], sizes)
+
+    def flat_likelihood(self) -> float:
+        if not self.numbers.d:
+            return -np.inf
+        table = self.answers.maximise(np.ones((1, self.n_rows)))
+        return self.numbers.flat_likelihood() + float(self.answers.log_likelihoods(table).sum())
+
+    @cached_property
+    def points(self) -> Any:
+        """Answers, and then numbers, each with noise of about the same size."""
+        if not len(self.answers.sizes):
+            return self.numbers.rows
+        parts = [self.answers.counts * self.answers.scales, self.numbers.rows]
+        return scipy.sparse.hstack(parts, format="csr")
 
     @property
     def view_of_column(self) -> Indices:
@@ -36,12 +87,72 @@ class Views(NamedTuple):
         ]
 
 
-def learn_encoding(views: list[Any]) -> Categories:
-    """Return each view's categories, or None for a numeric view."""
-    return [None if _is_numeric(view) else sorted_codes(view)[1] for view in views]
+def learn_encoding(views: list[Any], names: list[Any], kinds: Any) -> Categories:
+    """Return each view's categories, or None for a numeric view, and note the doubtful ones."""
+    categories: Categories = []
+    assumed: dict[str, list[Any]] = {kind: [] for kind in KINDS}
+    for view, name, kind in zip(views, names, _stated(kinds, names), strict=True):
+        if kind is None:
+            kind, is_doubtful = _guess(view)
+            assumed[kind] += [name] * is_doubtful
+        if kind == "categorical" and np.ndim(view) == 2:
+            raise ValueError(f"View {name!r} has several columns, so it cannot be categorical.")
+        categories.append(None if kind == "numeric" else _whole(sorted_codes(view)[1]))
+        if (own := categories[-1]) is not None and len(own) > max(MANY_VALUES, len(view) / 2):
+            warn(f"View {name!r} has {len(own):,} categories, like an identifier. Leave it out.")
+    for kind, doubtful in assumed.items():
+        if doubtful:
+            message = f"The whole numbers in {labels.listed(doubtful)} are taken to be {kind}."
+            warn(f"{message} State a view's kind if that is wrong.", UserWarning)
+    return categories
 
 
-def encode(items: list[Any], categories: Categories) -> Views:
+def _whole(values: np.ndarray) -> np.ndarray:
+    """A gap turns a column of whole numbers into floats, which would show in their names."""
+    is_whole = (
+        values.dtype.kind == "f" and (np.abs(values) < 2**53).all() and not (values % 1).any()
+    )
+    return values.astype(int) if is_whole else values
+
+
+def _stated(kinds: Any, names: list[Any]) -> list[str | None]:
+    if isinstance(kinds, Mapping):
+        if unknown := [name for name in kinds if name not in names]:
+            raise ValueError(
+                f"kinds names {labels.listed(unknown)}, but the views are {labels.listed(names)}."
+            )
+        kinds = [kinds.get(name) for name in names]
+    elif kinds is None or isinstance(kinds, str):
+        kinds = [kinds] * len(names)
+    elif not isinstance(kinds, list | tuple | np.ndarray) or len(kinds) != len(names):
+        raise ValueError(f"kinds must be a kind, a dict, or a list of {len(names)}, not {kinds!r}.")
+    for kind in kinds:
+        if kind is not None:
+            checks.check_choice(kind, "kinds", KINDS)
+    return list(kinds)
+
+
+def _guess(view: Any) -> tuple[str, bool]:
+    """Also say whether the guess is open to doubt."""
+    if np.ndim(view) == 2:
+        return "numeric", False
+    series = pd.Series(view).dropna().infer_objects()
+    if series.dtype.kind not in "iuf":
+        return "categorical", False
+    values, counts = np.unique(series.to_numpy(float), return_counts=True)
+    if (values != np.floor(values)).any():
+        return "numeric", False
+    if len(values) <= FEW_VALUES:
+        return "categorical", False
+    # Codes run from 0 or 1 with few holes, and a code is not about as frequent as its neighbour.
+    roots = np.sqrt(counts) - np.sqrt(counts).mean()
+    is_smooth = roots[1:] @ roots[:-1] > 0.5 * roots @ roots
+    are_codes = values[0] >= 0 and values[-1] <= min(MANY_VALUES, 1.2 * len(values))
+    return KINDS[bool(are_codes and not is_smooth)], True
+
+
+def encode(items: list[Any], categories: Categories) -> tuple[Answers, Array, list[int]]:
+    """Return the answers, the numbers and each view's width."""
     if len(items) != len(categories):
         raise ValueError(f"The model was fitted to {len(categories)} views, not {len(items)}.")
     lengths = [len(item) for item in items]
@@ -51,8 +162,7 @@ def encode(items: list[Any], categories: Categories) -> Views:
     widths = []
     for index, (item, known) in enumerate(zip(items, categories, strict=True)):
         if known is None:
-            matrix = np.asarray(item).reshape(len(item), -1)
-            numbers.append(checks.finite_array(matrix, f"View {index}", ("n_samples", "d")))
+            numbers.append(_numbers(item, index))
         elif len(known):
             answers.append(
                 one_hot(pd.Index(known, dtype=object).get_indexer(_objects(item)), len(known))
@@ -62,14 +172,27 @@ def encode(items: list[Any], categories: Categories) -> Views:
         widths.append(numbers[-1].shape[1] if known is None else len(known))
     sizes = np.array([part.shape[1] for part in answers[1:]], int)
     counts = scipy.sparse.hstack(answers, format="csr")
-    return Views(
-        Answers(counts, sizes), np.hstack(numbers), widths, [c is None for c in categories]
-    )
+    return Answers(counts, sizes), np.hstack(numbers), widths
+
+
+def _numbers(item: Any, index: int) -> Array:
+    try:
+        frame = pd.DataFrame(item)
+        matrix = (
+            frame.to_numpy()
+            if frame.dtypes.eq(float).all()
+            else frame.to_numpy(na_value=np.nan, dtype=object).astype(float)
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"View {index} must hold real numbers: {error}.") from error
+    if np.isinf(matrix).any():
+        raise ValueError(f"View {index} holds infinity. Mark a missing value with NaN.")
+    return matrix
 
 
 def sorted_codes(column: Any) -> tuple[Indices, np.ndarray]:
     """Return each value's number, −1 if missing, and the distinct values in their own type."""
-    series = pd.Series(column)
+    series = column if isinstance(column, pd.Series) else pd.Series(column)
     try:
         codes, values = pd.factorize(series, sort=True)
     except TypeError:  # Values of several types have no order.
@@ -87,13 +210,6 @@ def separate(views: Any) -> list[Any]:
     ):
         return labels.same_rows(list(views))
     raise TypeError("views must be a list of arrays with one row a sample, or a table of columns.")
-
-
-def _is_numeric(view: Any) -> bool:
-    if np.ndim(view) == 2:
-        return True
-    values = np.asarray(view)
-    return values.dtype.kind == "f" and bool((np.nan_to_num(values) % 1).any())
 
 
 def _objects(column: Any) -> pd.Index:

@@ -1,0 +1,174 @@
+"""Gaussians with full covariances."""
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from tfjd.applications.latent.family import Emissions
+from tfjd.applications.latent.gaussians import LOG_2PI, NEGLIGIBLE, Diagonal, Gaussians
+from tfjd.arrays import Array, Indices
+from tfjd.runtime.blas import multiply
+from tfjd.runtime.compilation import kernel
+from tfjd.runtime.threads import map_parts, split
+
+BLOCK = 256
+# A cut is plain if this share of the variance along it lies between its sides; a Gaussian has 0.64.
+PLAIN_CUT = 0.69
+# It is sought among this many rows for each column, at least and at most.
+CUT_ROWS = (12, 100)
+
+
+class Full(Gaussians):
+    """Covariances have shape (k, d, d)."""
+
+    def __init__(self, rows: Array) -> None:
+        super().__init__(rows)
+        self.n_parameters, self.fewest_rows = self.d * (self.d + 3) // 2, self.d + 1
+        self.lifted = np.ascontiguousarray(np.hstack([self.rows, np.ones((self.n_rows, 1))]))
+
+    def log_likelihoods(self, emissions: Emissions) -> Array:
+        means, covariances = emissions
+        whiteners = _whiteners(covariances)
+        constants = np.log(np.einsum("cii->ci", whiteners)).sum(axis=1) - self.d * LOG_2PI / 2
+        logs = np.empty((len(means), self.n_rows))
+        if self.has_gaps:
+            for own, mean, whitener in zip(logs, means, whiteners, strict=True):
+                residuals, _, volumes = self._completed(mean, whitener, np.zeros(self.n_rows))
+                own[:] = np.einsum("ni,ni->n", *[residuals @ whitener.T] * 2) - volumes
+        else:
+            affine = np.concatenate([whiteners, -whiteners @ means[:, :, None]], axis=2)
+
+            def fill(part: slice) -> None:
+                white = affine.reshape(-1, self.d + 1) @ self.lifted[part].T
+                white = white.reshape(len(means), self.d, -1)
+                np.einsum("cin,cin->cn", white, white, out=logs[:, part])
+
+            work = 2.0 * (affine.size + 8 * means.size) * self.n_rows
+            map_parts(fill, split(self.n_rows, work, 1 + self.n_rows // 128))
+        return constants[:, None] - logs / 2
+
+    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
+        k, d = len(beliefs), self.d
+        moments, beliefs = np.zeros((k, d + 1, d + 1)), np.ascontiguousarray(beliefs)
+        if self.has_gaps and earlier is None:
+            means, variances = Diagonal(np.where(self.gaps, np.nan, self.rows)).maximise(beliefs)
+            earlier = means, variances[:, :, None] * np.eye(d)
+
+        def add_up(part: slice) -> None:
+            space = np.empty((BLOCK, d + 1))
+            for c in range(part.start, part.stop):
+                if self.has_gaps and earlier is not None:
+                    moments[c] = self._expected_moments(beliefs[c], earlier[0][c], earlier[1][c])
+                    continue
+                _add_products(moments[c], self.lifted, beliefs[c], space)
+
+        map_parts(add_up, split(k, 1.0 * self.n_rows * (d + 1) * (d + 8 * k)))
+        moments += NEGLIGIBLE * np.eye(d + 1)
+        moments /= moments[:, -1:, -1:].copy()
+        means = moments[:, -1, :-1]
+        covariances = moments[:, :-1, :-1] - means[:, :, None] * means[:, None]
+        return means, covariances + np.diag(self.floor)
+
+    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
+        """No further: covariances that go on need not be positive definite."""
+        return new
+
+    def pivots(self, covariances: Array) -> Array:
+        return np.einsum("cii->ci", np.linalg.cholesky(covariances)) ** 2
+
+    def sharpen(self, sides: Array, beliefs: Array, emissions: Emissions) -> None:
+        """Clusters that lie side by side are not parted across their longest axis.
+
+        Once white, the third moment points across unequal ones, and the fourth across equal ones.
+        """
+        labels, (fewest, most) = beliefs.argmax(axis=0), np.multiply(CUT_ROWS, self.d)
+        for c, (mean, whitener) in enumerate(
+            zip(emissions[0], _whiteners(emissions[1]), strict=True)
+        ):
+            if len(own := np.flatnonzero(labels == c)) < fewest:
+                continue
+            white = (self.rows[own[:: 1 + len(own) // most]] - mean) @ whitener.T
+            white -= white.mean(axis=0)
+            stressed = white.T * np.einsum("ni,ni->n", white, white)
+            axes = np.array([stressed.sum(axis=1), np.linalg.eigh(stressed @ white)[1][:, 0]])
+            middles = np.zeros((2, 1))
+            for _ in range(6):  # Two means.
+                above = axes @ white.T > middles
+                share = (above.sum(axis=1, keepdims=True) + 0.5) / (len(white) + 1)
+                axes = above @ white / (len(white) * np.sqrt(share * (1 - share)))
+                between = (axes**2).sum(axis=1, keepdims=True)
+                middles = between * (0.5 - share) / np.sqrt(share * (1 - share))
+            if between[best := between.argmax()] > PLAIN_CUT + 1.5 * self.d / len(
+                white
+            ):  # What chance adds.
+                sides[c] = (self.rows - mean) @ (axes[best] @ whitener) > middles[best]
+
+    def _completed(self, mean: Array, whitener: Array, belief: Array) -> tuple[Array, Array, Array]:
+        """Return the expected residuals, the gaps' summed covariance, and their log volumes."""
+        residuals, precision = np.ascontiguousarray(self.rows - mean), whitener.T @ whitener
+        residuals[self.gaps] = 0
+        spread, volumes = np.zeros((self.d, self.d)), np.zeros(self.n_rows)
+        given = np.ascontiguousarray(self.gaps), precision, residuals @ precision, belief
+        space = np.empty((self.d, self.d)), np.empty(self.d, int)
+        _fill_gaps(residuals, spread, volumes, *given, *space)
+        return residuals, spread, volumes
+
+    def _expected_moments(self, belief: Array, mean: Array, covariance: Array) -> Array:
+        residuals, spread, _ = self._completed(mean, _whiteners(covariance[None])[0], belief)
+        weighted = np.c_[residuals + mean, np.ones(self.n_rows)] * np.sqrt(belief)[:, None]
+        return weighted.T @ weighted + np.pad(spread + spread.T, (0, 1)) / 2
+
+
+def _whiteners(covariances: Array) -> Array:
+    return np.array([dtrtri(root, 1)[0] for root in np.linalg.cholesky(covariances)])
+
+
+@kernel
+def _fill_gaps(
+    residuals: Array,
+    spread: Array,
+    volumes: Array,
+    gaps: Array,
+    precision: Array,
+    pulls: Array,
+    beliefs: Array,
+    block: Array,
+    places: Indices,
+) -> None:
+    """Given the rest r of a row, its gaps m have covariance C = (P_mm)⁻¹ and mean −C (P r)_m."""
+    for n in range(len(residuals)):
+        q = 0
+        for i in range(gaps.shape[1]):
+            places[q] = i
+            q += gaps[n, i]
+        for i in range(q):
+            for j in range(q):
+                block[i, j] = precision[places[i], places[j]]
+        for p in range(q):  # Gauss-Jordan, in place.
+            pivot, block[p, p] = max(block[p, p], 1e-30), 1.0
+            volumes[n] += LOG_2PI - np.log(pivot)
+            for j in range(q):
+                block[p, j] /= pivot
+            for i in range(q):
+                if i != p:
+                    factor, block[i, p] = block[i, p], 0.0
+                    for j in range(q):
+                        block[i, j] -= factor * block[p, j]
+        for i in range(q):
+            for j in range(q):
+                residuals[n, places[i]] -= block[i, j] * pulls[n, places[j]]
+                spread[places[i], places[j]] += beliefs[n] * block[i, j]
+
+
+@kernel
+def _add_products(total: Array, rows: Array, beliefs: Array, space: Array) -> None:
+    """Add Σ b x xᵀ over the rows x that have a belief b, a block of them at a time."""
+    count = 0
+    for n in range(len(rows)):
+        if beliefs[n] > NEGLIGIBLE:
+            root = np.sqrt(beliefs[n])
+            for i in range(rows.shape[1]):
+                space[count, i] = root * rows[n, i]
+            count += 1
+        if count == len(space) or (count and n == len(rows) - 1):
+            multiply(total, 1.0, 1.0, space[:count].T, space[:count])
+            count = 0

@@ -1,0 +1,128 @@
+"""A hidden Markov model of measurements."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from tfjd.applications.estimator import fitting
+from tfjd.applications.latent.chain_model import (
+    ChainModel,
+    moment_starts,
+    sequence_ends,
+    symbol_chain,
+)
+from tfjd.applications.latent.em import EM
+from tfjd.applications.latent.gaussians import Gaussians, draw_rows
+from tfjd.applications.latent.markov_chains import Markov, draw_states
+from tfjd.applications.latent.measured import MeasuredModel
+from tfjd.applications.latent.mixture import Classes
+from tfjd.applications.latent.starts import fullest_rows, k_means, k_means_start, nearest
+from tfjd.arrays import Array, Indices, Seed
+from tfjd.boundary import checks
+
+# The cells for each state, and the steps of EM on them.
+CELLS, CELL_STEPS = 4, 5
+
+
+class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
+    """hmmlearn's `GaussianHMM`, with no need for restarts.
+
+    `X` has a row for each step, or is one series, with NaN in its gaps. `lengths` cuts it into
+    sequences.
+
+    Parameters
+    ----------
+    n_components : int or "auto"
+        The number of hidden states; "auto" takes that with the lowest BIC.
+    covariance_type : "diag", "full" or "spherical"
+    refine : bool
+        Whether to follow the moments with EM (Baum-Welch).
+    tol : float
+        EM stops when an iteration raises the log likelihood of a step by less than this.
+    max_iter : int
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    startprob_ : array of shape (k,)
+    transmat_ : array of shape (k, k)
+    means_ : array of shape (k, d)
+        States come in order of falling use.
+    covars_ : array of shape (k, d, d)
+        Whatever their type, as in hmmlearn.
+    n_components_ : int
+    scores_ : DataFrame
+        The log likelihood, BIC and AIC of each number of states that was tried.
+    converged_ : bool
+    n_iter_ : int
+    """
+
+    def __init__(
+        self,
+        n_components: int | str = 1,
+        *,
+        covariance_type: str = "diag",
+        refine: bool = True,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        random_state: Seed = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.covariance_type = covariance_type
+        self.refine = refine
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    @fitting
+    def fit(self, X: Any, lengths: Any = None) -> Self:
+        family, units, volumes = self._measurements(X)
+        model = Markov(family, sequence_ends(lengths, family.n_rows))
+        starts = partial(_starts, model, family, checks.generator(self.random_state))
+        classes = self._find(model, starts, volumes.sum())
+        self.startprob_, self.transmat_ = classes.weights, classes.transitions
+        self.means_, self.spreads_ = units.outward(*classes.emissions)
+        self._warn_collapsed(model, classes)
+        return self
+
+    @property
+    def covars_(self) -> Array:
+        spreads = self.spreads_
+        return spreads if spreads.ndim == 3 else spreads[:, :, None] * np.eye(self.means_.shape[1])
+
+    def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Indices]:
+        """Return rows, and their states."""
+        rng, count = self._generator(random_state), checks.positive_integer(n_samples, "n_samples")
+        states = draw_states(self.startprob_, np.asarray(self.transmat_), count, rng)
+        return draw_rows(self.means_, self.spreads_, states, rng), states
+
+    def _rows(self, X: Any, **options: Any) -> Array:
+        X = list(X) if isinstance(X, Iterator) else X
+        return super()._rows(np.asarray(X)[:, None] if np.ndim(X) == 1 else X, **options)
+
+    def _applied(self, X: Any, lengths: Any) -> tuple[Markov, Classes, float]:
+        check_is_fitted(self)
+        family, emissions, volumes = self._new_measurements(X, self.means_, self.spreads_)
+        model = Markov(family, sequence_ends(lengths, family.n_rows))
+        return model, Classes(self.startprob_, emissions, self.transmat_), float(volumes.sum())
+
+
+def _starts(
+    model: Markov, family: Gaussians, rng: np.random.Generator, k: int
+) -> Iterator[Classes]:
+    """Yield the moments' estimate, then k-means'.
+
+    The moments are those of the cell that each row is in, so states can outnumber the columns.
+    """
+    if k > 1 and np.diff(model.ends).max() > 2:
+        symbols, rows = np.full(family.n_rows, -1), fullest_rows(family, k)
+        points = family.rows[rows]
+        symbols[rows] = nearest(points, k_means(points, CELLS * k, rng, 2))
+        cells = symbol_chain(symbols, CELLS * k, model.ends)
+        start = next(moment_starts(cells, k, rng, (1,)))
+        steps = EM(cells.step, 1e-3, CELL_STEPS, cells.stretch).ascend(start, 1e-3, CELL_STEPS)
+        yield model.from_beliefs(cells.expect(steps.parameters)[1])
+    yield k_means_start(model, family, k, rng)

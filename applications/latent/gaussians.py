@@ -1,0 +1,166 @@
+"""Gaussian families, for rows in standard units with NaN in their gaps."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tfjd.applications.latent.em import stretched
+from tfjd.applications.latent.family import Emissions, Family
+from tfjd.arrays import Array, Indices
+from tfjd.runtime.threads import matmul
+
+# In units of a column's variance, a class has at least the first; or, where the column's values
+# are close enough to show so narrow a class, the second. This keeps it from collapsing on a point.
+LEAST_VARIANCE, FINEST_VARIANCE = 1e-6, 1e-9
+# A class with too few rows to have a covariance is credited with no less variance than this.
+LEAST_CREDITED = 0.05
+# A row with less belief than this does not move a class.
+NEGLIGIBLE = 1e-10
+LOG_2PI = float(np.log(2 * np.pi))
+
+
+class Units(NamedTuple):
+    """A centre and a scale for each column, and what they do to a class's parameters."""
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, X: Array, kind: str) -> "Units":
+        seen = ~np.isnan(X)
+        counts = np.maximum(seen.sum(axis=0), 1)
+        # From one of its own values, a constant column is exactly zero.
+        origin = np.nan_to_num(X[seen.argmax(axis=0), np.arange(X.shape[1])])
+        shifted = np.where(seen, X - origin, 0)
+        mean = shifted.sum(axis=0) / counts
+        shifted = (shifted - mean) * seen
+        return cls._from_variances(origin + mean, (shifted**2).sum(axis=0) / counts, kind)
+
+    @classmethod
+    def of_classes(cls, means: Array, covariances: Array, kind: str) -> "Units":
+        """Units for prediction, in which the squares of large offsets cannot cancel."""
+        variances = np.einsum("cii->ci", covariances) if kind == "full" else covariances
+        return cls._from_variances(means.mean(0), variances.mean(0) + means.var(0), kind)
+
+    @classmethod
+    def _from_variances(cls, centre: Array, variances: Array, kind: str) -> "Units":
+        if kind == "spherical":
+            variances = np.full(len(centre), variances.mean())
+        return cls(centre, np.sqrt(np.where(variances > 0, variances, 1)))
+
+    def standard(self, X: Array) -> Array:
+        return (X - self.centre) / self.scale
+
+    def log_volumes(self, X: Array) -> Array:
+        """Return how far each row's log likelihood is below that in standard units."""
+        return ~np.isnan(X) @ np.log(self.scale)
+
+    def inward(self, means: Array, covariances: Array) -> Emissions:
+        return self.standard(means), covariances / self._squares(covariances)
+
+    def outward(self, means: Array, covariances: Array) -> Emissions:
+        return means * self.scale + self.centre, covariances * self._squares(covariances)
+
+    def _squares(self, covariances: Array) -> Array:
+        if covariances.ndim == 3:
+            return np.outer(self.scale, self.scale)
+        return self.scale[: covariances.shape[1]] ** 2
+
+
+class Gaussians(Family):
+    """Emissions are means of shape (k, d), and covariances."""
+
+    fewest_rows = 2
+
+    def __init__(self, rows: Array) -> None:
+        self.gaps = np.isnan(rows)
+        self.has_gaps = bool(self.gaps.any())
+        self.rows = np.where(self.gaps, 0, rows) if self.has_gaps else rows
+        self.n_rows, self.d = rows.shape
+
+    @cached_property
+    def floor(self) -> Array:
+        """The least variance in each column."""
+        finest = np.clip(self.rounding, FINEST_VARIANCE, LEAST_VARIANCE)
+        return np.where(self.rounding > 0, finest, LEAST_VARIANCE)
+
+    @property
+    def points(self) -> Array:
+        return self.rows
+
+    @abstractmethod
+    def pivots(self, covariances: Array) -> Array:
+        """Return each column's variance in each class, given the columns before it."""
+
+    def excess(self, emissions: Emissions, sizes: Array) -> float:
+        too_few = sizes[:, None] < self.fewest_rows + 0.5
+        least = np.maximum(self.rounding, LEAST_CREDITED * too_few)
+        return float(sizes @ np.log(np.maximum(least / self.pivots(emissions[1]), 1)).sum(1) / 2)
+
+    def flat_likelihood(self) -> float:
+        """That of rows spread evenly over a box."""
+        sides = np.ptp(self.rows, axis=0) + np.sqrt(2 * np.pi * self.rounding)
+        sides = np.maximum(sides, np.sqrt(2 * np.pi * LEAST_VARIANCE))
+        return float(-(~self.gaps).sum(axis=0) @ np.log(sides))
+
+    @cached_property
+    def rounding(self) -> Array:
+        """The variance at which a class is as narrow as the steps between a column's values."""
+        stride = max(1, self.n_rows // 2000)
+        ordered = np.sort(np.where(self.gaps[::stride], np.nan, self.rows[::stride]), axis=0)
+        steps = np.diff(ordered, axis=0)
+        least = np.where(steps > 1e-9, steps, np.inf).min(axis=0, initial=np.inf)
+        return np.where(np.isfinite(least), least, 0) ** 2 / (2 * np.pi)
+
+
+class Diagonal(Gaussians):
+    """Variances have shape (k, d), or (k, 1) if spherical. Each half of EM is one product."""
+
+    def __init__(self, rows: Array, spherical: bool = False) -> None:
+        super().__init__(rows)
+        self.spherical = spherical
+        self.n_parameters = self.d + (1 if spherical else self.d)
+        squares = np.einsum("ij,ij->i", *[self.rows] * 2)[:, None] if spherical else self.rows**2
+        seen = ~self.gaps if self.has_gaps else np.ones((self.n_rows, 1))
+        self.statistics = np.hstack([self.rows, squares, seen])
+
+    def log_likelihoods(self, emissions: Emissions) -> Array:
+        means, variances = emissions
+        constants = (LOG_2PI + np.log(variances) + means**2 / variances) / -2
+        if not self.has_gaps:
+            constants = constants.sum(axis=1, keepdims=True)
+        coefficients = np.concatenate([means / variances, -0.5 / variances, constants], axis=1)
+        return matmul(coefficients, self.statistics.T)
+
+    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
+        sums = matmul(beliefs, self.statistics)
+        firsts, squares = sums[:, : self.d], sums[:, self.d : self.n_parameters]
+        # A class that has seen nothing of a column gets the column's own mean and variance.
+        counts = sums[:, self.n_parameters :] + NEGLIGIBLE
+        means = firsts / counts
+        explained = firsts * means
+        if self.spherical:
+            explained = explained.sum(axis=1, keepdims=True)
+            counts = counts.mean(axis=1, keepdims=True) * self.d
+        return means, self._floored((squares + NEGLIGIBLE - explained) / counts)
+
+    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
+        variances = self._floored(stretched(old[1], new[1], factor))
+        return old[0] + factor * (new[0] - old[0]), variances
+
+    def pivots(self, covariances: Array) -> Array:
+        return covariances
+
+    def _floored(self, variances: Array) -> Array:
+        return np.maximum(variances, self.floor.min() if self.spherical else self.floor)
+
+
+def draw_rows(means: Array, covariances: Array, labels: Indices, rng: np.random.Generator) -> Array:
+    noise = rng.standard_normal((len(labels), means.shape[1]))
+    if covariances.ndim == 2:
+        return means[labels] + np.sqrt(covariances)[labels] * noise
+    for c, root in enumerate(np.linalg.cholesky(covariances)):
+        noise[labels == c] = noise[labels == c] @ root.T
+    return means[labels] + noise

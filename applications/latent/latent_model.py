@@ -1,0 +1,113 @@
+"""The base of the mixtures and chains: their fit, and the choice of the number of classes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from tfjd.applications.estimator import Estimator
+from tfjd.applications.latent.em import Ascent
+from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.search import Search, Starts
+from tfjd.arrays import Seed
+from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# "auto" goes up to this many classes, and stops after this many that did not lower the BIC.
+MOST_CLASSES, PATIENCE = 40, 3
+FEWEST_SAMPLES = 5  # For each class, on average.
+# Fits are compared once a step gains less than this in all, or after this many.
+SETTLED, MOST_STEPS = 0.02, 150
+
+
+class LatentModel(Estimator):
+    n_components: int | str
+    refine: bool
+    tol: float
+    max_iter: int
+    random_state: Seed
+
+    @property
+    def scores_(self) -> "pd.DataFrame":
+        """The log likelihood, BIC and AIC of each number of classes that `fit` tried."""
+        import pandas as pd
+
+        columns = ["n_components", "n_parameters", "log_likelihood", "bic", "aic"]
+        table = pd.DataFrame(self.criteria_, columns=columns)
+        return table.astype(dict.fromkeys(columns[:2], int)).set_index(columns[0])
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        k = len(fitted.get("weights_", fitted.get("startprob_", ())))
+        super()._restore({"n_components_": k, "criteria_": np.empty((0, 5))} | fitted)
+
+    def _find(self, model: Mixture, starts: Starts, volume: float = 0.0) -> Classes:
+        """Return the fitted classes, largest first. `volume` is what standard units add to the
+        log likelihood."""
+        k, n = checks.count_or_auto(self.n_components, "n_components"), model.n_samples
+        if (k or 1) > n:
+            raise ValueError(f"n_components is {k}, but there are only {n} samples.")
+        search = Search(model, starts, self.tol, self.max_iter)
+        chosen, fits = (k, {}) if k else _choose(search)
+        if not self.refine:
+            start = next(starts(chosen))
+            ascent = Ascent(start, model.expect(start)[0])
+        else:
+            ascent = search.em.finish(fits[chosen] if fits else search.best(chosen))
+        scores = {count: fit.score for count, fit in fits.items()} or {chosen: ascent.score}
+        self.criteria_ = np.array(
+            [
+                [count, size, total, *criteria(total, size, n)]
+                for count, score in scores.items()
+                for size, total in [(model.n_parameters(count), n * score - volume)]
+            ]
+        )
+        self.n_components_, self.n_iter_ = chosen, ascent.n_iter
+        self.converged_ = ascent.gain < self.tol
+        sizes = model.sizes(ascent.parameters)
+        return ascent.parameters.taken(np.argsort(-sizes, kind="stable"))
+
+    def _generator(self, random_state: Seed = None) -> np.random.Generator:
+        check_is_fitted(self)
+        return checks.generator(self.random_state if random_state is None else random_state)
+
+
+def criteria(log_likelihood: float, n_parameters: int, n_samples: int) -> tuple[float, float]:
+    """Return the BIC and the AIC."""
+    deviance = -2 * float(log_likelihood)
+    return deviance + n_parameters * float(np.log(n_samples)), deviance + 2 * n_parameters
+
+
+def _choose(search: Search) -> tuple[int, dict[int, Ascent[Classes]]]:
+    """Return the number of classes with the lowest BIC, and every fit that was tried."""
+    model, em, n = search.model, search.em, search.model.n_samples
+    fits: dict[int, Ascent[Classes]] = {}
+    bic: dict[int, float] = {}
+    best = 1
+    for k in range(1, max(1, min(MOST_CLASSES, n // FEWEST_SAMPLES)) + 1):
+        limits = SETTLED / n, min(MOST_STEPS, em.max_iter)
+        fit = em.ascend(search.best(k).parameters, *limits)
+        fits[k] = fit._replace(score=search.credit(fit))
+        bic[k] = criteria(n * fits[k].score, model.n_parameters(k), n)[0]
+        best = k if bic[k] < bic[best] else best
+        if k - best >= PATIENCE:
+            break
+    flat = model.family.flat_likelihood()
+    if best > 1 and criteria(flat, model.n_parameters(1), n)[0] < bic[best]:
+        warn("The samples are spread evenly over their range, so they are given one component.")
+        return 1, fits
+    if best == MOST_CLASSES:
+        warn(f'"auto" stops at {best} components, and more may fit better. Pass a number.')
+    elif best > 1 and flat > -np.inf and 2 * _entropy(model, fits[best]) > bic[1] - bic[best]:
+        warn(
+            f"The {best} components that were chosen overlap widely, so they may only describe the "
+            "shape of one skewed or heavy-tailed group."
+        )
+    return best, fits
+
+
+def _entropy(model: Mixture, fit: Ascent[Classes]) -> float:
+    beliefs = model.expect(fit.parameters)[1]
+    return float(-(beliefs * np.log(beliefs + 1e-300)).sum())
