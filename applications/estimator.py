@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tfjd.boundary import checks, labels
+from tfjd.boundary.display import Summary
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import storable, write_archive
 
@@ -26,6 +27,19 @@ class Estimator(BaseEstimator):
         content = {"parameters": parameters, "fitted": self._saved()}
         write_archive(path, type(self).__name__, content)
 
+    @property
+    def _repr_html_(self) -> Any:
+        """In a notebook, a fitted model shows its findings in place of its parameters."""
+        return (lambda: self._summary().html(self)) if self._fitted() else super()._repr_html_
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, str]:
+        if not self._fitted():
+            return super()._repr_mimebundle_(**options)
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
     def _fitted(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
@@ -35,6 +49,10 @@ class Estimator(BaseEstimator):
     def _restore(self, fitted: dict[str, Any]) -> None:
         """Take what `_saved` gave, in this release or an earlier one."""
         self.__dict__.update(fitted)
+
+    def _names(self, n_columns: int) -> list[Any]:
+        """Return the fitted columns' labels, or else their numbers."""
+        return list(getattr(self, "columns_", range(n_columns)))
 
     def _validated(self, X: Any, *, reset: bool = False, **options: Any) -> Any:
         """As scikit-learn's `validate_data`, but a frame's columns may come in any order."""

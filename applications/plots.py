@@ -1,11 +1,9 @@
-"""The reports' plots. Each draws on the matplotlib axes `ax`, or the current, and returns them."""
+"""Plots for scripts and papers. Each draws on matplotlib's `ax`, or the current, and returns it."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import networkx as nx
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
@@ -13,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from tfjd.applications.communities.graphs import checked_graph, summed
+from tfjd.applications.reports import graph_layout
+from tfjd.applications.reports.charts import colour
 from tfjd.arrays import Array
 from tfjd.boundary import checks
 from tfjd.boundary.labels import places as labels_in
@@ -28,9 +28,8 @@ __all__ = [
 ]
 
 # A larger graph is drawn with one disc for each of its largest communities.
-MOST_NODES, MOST_COMMUNITIES = 400, 128
+MOST_NODES = 400
 MOST_NAMES = 40
-COLOURS = [colormaps["tab20"](index) for index in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
 def plot_topic(model: Any, topic: int, n_words: int = 10, *, ax: Axes | None = None) -> Axes:
@@ -39,7 +38,7 @@ def plot_topic(model: Any, topic: int, n_words: int = 10, *, ax: Axes | None = N
     topic = checks.index(topic, "topic", len(leading))
     ax, words = _axes(ax), leading[topic]
     ax.barh(
-        range(len(words)), np.sort(model.components_[topic])[::-1][:n_words], color=_colour(topic)
+        range(len(words)), np.sort(model.components_[topic])[::-1][:n_words], color=colour(topic)
     )
     ax.set_yticks(range(len(words)), _plain(words))
     ax.set(title=f"topic {topic}", xlabel="probability", ylim=(len(words) - 0.4, -0.6))
@@ -54,26 +53,14 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
         nodes, layers, _ = checked_graph(graph, model.weight, _edgeless(model))
         if (order := labels_in(model.nodes_, nodes)) is None:
             raise ValueError("The graph must have the nodes that the model was fitted to.")
-        links = summed(layers).undirected.weights[order][:, order].toarray()
-        pull = np.sqrt(links) * np.where(labels[:, None] == labels, 2.0, 0.5)
-        sizes, colours, names = links.sum(axis=1), labels, model.nodes_
+        links = summed(layers).undirected.weights[order][:, order]
+        (places, sizes, edges), names = graph_layout.of_nodes(links, labels), model.nodes_
     else:
-        connectivity = _leading_connectivity(model)
-        sizes = np.bincount(labels)[:MOST_COMMUNITIES]
-        links = (connectivity + connectivity.T) * np.outer(sizes, sizes)
-        np.fill_diagonal(links, 0)
-        links[links < np.sort(links, axis=None)[-min(8 * len(links), links.size)]] = 0
-        pull, colours, names = np.sqrt(links), np.arange(len(sizes)), range(len(sizes))
-    # A faint pull between all keeps separate components from flying apart.
-    pull = pull / (pull.max() or 1) + 0.2 / len(pull) * (1 - np.eye(len(pull)))
-    layout = nx.spring_layout(
-        nx.from_numpy_array(pull), k=2 / np.sqrt(len(pull)), iterations=150, seed=0
-    )
-    places = np.array(list(layout.values()))
-    ends = np.argwhere(np.triu(links))
-    widths = 0.3 + 2.5 * links[tuple(ends.T)] / (links.max() or 1) * (
-        np.ptp(links[links > 0]) > 0 if len(ends) else 0
-    )
+        places, sizes, edges = graph_layout.of_communities(model)
+        names = range(len(sizes))
+    colours = labels if len(labels) <= MOST_NODES else names
+    ends, weights = np.c_[edges.row, edges.col], edges.data
+    widths = 0.3 + (2.5 * weights / weights.max() if len(ends) and np.ptp(weights) else 0)
     ax.add_collection(
         LineCollection(list(places[ends]), colors="0.75", linewidths=widths, zorder=1)
     )
@@ -86,7 +73,7 @@ def plot_communities(model: Any, graph: Any, *, ax: Axes | None = None) -> Axes:
         places[:, 0],
         places[:, 1],
         s=areas,
-        c=[_colour(c) for c in colours],
+        c=[colour(c) for c in colours],
         edgecolors="white",
         zorder=2,
     )
@@ -133,7 +120,7 @@ def plot_factors(
         np.zeros(len(columns)) if errors is None else np.nan_to_num(errors) / np.sqrt(len(rows))
     )
     for number, (column, spread) in enumerate(zip(columns, spreads, strict=True)):
-        style = {"color": _colour(number), "rasterized": len(rows) > 2000}
+        style: dict[str, Any] = {"color": colour(number), "rasterized": len(rows) > 2000}
         ax.plot(
             column,
             marker="o" if len(rows) <= 30 else None,
@@ -157,7 +144,7 @@ def plot_weights(values: ArrayLike, rank: int, *, ax: Axes | None = None) -> Axe
     ax, heights = _axes(ax), np.asarray(values, float)
     known = np.flatnonzero(np.isfinite(heights))
     ax.plot(known + 1, np.maximum(heights[known], 1e-16 * heights[known].max() or 1e-16), "o-")
-    ax.axvline(rank, color=_colour(1), ls="--", label=f"rank {rank}")
+    ax.axvline(rank, color=colour(1), ls="--", label=f"rank {rank}")
     ax.set(
         xlabel="rank",
         yscale="log" if heights[known].max() > 10 * heights[known].min() else "linear",
@@ -186,7 +173,7 @@ def plot_sources(
     along: Array = np.arange(traces.shape[1], dtype=float) if times is None else np.asarray(times)
     for number, trace in enumerate(traces):
         ax.plot(
-            along, 0.55 * trace / (np.abs(trace).max() or 1) - number, lw=0.7, color=_colour(number)
+            along, 0.55 * trace / (np.abs(trace).max() or 1) - number, lw=0.7, color=colour(number)
         )
     ax.set_yticks(-np.arange(len(traces)), map(str, range(len(traces))))
     ax.set(xlabel="sample" if times is None else "time", ylabel="source")
@@ -195,7 +182,7 @@ def plot_sources(
 
 
 def _leading_connectivity(model: Any) -> Array:
-    return model._connectivity(min(model.n_communities_, MOST_COMMUNITIES)).sum(axis=0)
+    return model._connectivity(min(model.n_communities_, graph_layout.MOST_COMMUNITIES)).sum(axis=0)
 
 
 def _edgeless(model: Any) -> list[Any]:
@@ -210,10 +197,6 @@ def _axes(ax: Axes | None) -> Axes:
         ax = matplotlib.pyplot.gca()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def _colour(index: int) -> Any:
-    return COLOURS[index % len(COLOURS)]
 
 
 def _plain(names: Sequence[Any]) -> list[str]:

@@ -19,6 +19,17 @@ def planted_gaussians(
     return means[labels] + deviations[labels, None] * rng.standard_normal((n, d)), means
 
 
+def planted_ellipsoids(
+    n: int, d: int, k: int, spread: float = 3.0, seed: int = 0
+) -> tuple[Array, Indices]:
+    """Return samples of Gaussians that each have a covariance of their own, and their classes."""
+    rng = np.random.default_rng(seed)
+    labels, means = _labels(n, k, rng), spread * rng.standard_normal((k, d))
+    roots = np.eye(d) + 0.5 * rng.standard_normal((k, d, d)) / np.sqrt(d)
+    noise = np.einsum("nij,nj->ni", roots[labels], rng.standard_normal((n, d)))
+    return means[labels] + noise, labels
+
+
 def planted_views(
     n: int, widths: list[int], k: int, n_numeric: int = 0, seed: int = 0
 ) -> tuple[list[Any], list[Array]]:
@@ -64,6 +75,17 @@ def planted_chain(k: int, n_symbols: int, seed: int = 0) -> tuple[Array, Array, 
     rng = np.random.default_rng(seed)
     transitions = 0.5 * np.eye(k)[rng.permutation(k)] + 0.5 * rng.dirichlet(np.ones(k), k)
     return np.full(k, 1 / k), transitions, rng.dirichlet(np.full(n_symbols, 0.3), k)
+
+
+def planted_series(
+    n: int, d: int, k: int, spread: float = 2.0, stay: float = 0.9, seed: int = 0
+) -> tuple[Array, Indices]:
+    """Return rows and their states. With the probability `stay`, a state is not drawn anew."""
+    rng = np.random.default_rng(seed)
+    last_drawn = np.maximum.accumulate(np.arange(n) * (rng.random(n) > stay))
+    states = rng.integers(k, size=n)[last_drawn]
+    means, deviations = spread * rng.standard_normal((k, d)), rng.uniform(0.6, 1.4, (k, d))
+    return means[states] + deviations[states] * rng.standard_normal((n, d)), states
 
 
 def planted_sources(n: int, d: int, coloured: bool = False, seed: int = 0) -> tuple[Array, Array]:

@@ -54,6 +54,16 @@ ESTIMATORS = {
         lambda: planted_latent.planted_gaussians(200, 4, 2)[0],
         lambda model: model.score_samples(waves(3, 4)),
     ),
+    "GaussianMixture": (
+        lambda: models.GaussianMixture(2),
+        lambda: planted_latent.planted_gaussians(200, 3, 2, 2)[0],
+        lambda model: model.score_samples(np.where(np.eye(3), np.nan, waves(3, 3))),
+    ),
+    "GaussianHiddenMarkovModel": (
+        lambda: models.GaussianHiddenMarkovModel(2),
+        lambda: planted_latent.planted_series(400, 2, 2)[0],
+        lambda model: model.predict_proba(waves(4, 2)),
+    ),
     "HiddenMarkovModel": (
         lambda: models.HiddenMarkovModel(2),
         lambda: draw(Chain(*planted_latent.planted_chain(2, 4)), 3000, np.random.default_rng(0))[0],

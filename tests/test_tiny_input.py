@@ -81,9 +81,13 @@ def test_mixtures(n, d, k, rng):
     views = [numbers(rng, n, d), numbers(rng, n), numbers(rng, n)]
     with valid_or_refused():
         assert_distributions(models.MultiViewMixture(k).fit(views).predict_proba(views), n)
-    with valid_or_refused():
-        model = models.SphericalGaussianMixture(k).fit(views[0])
-        assert_distributions(model.predict_proba(views[0]), n)
+    for kind in ("full", "diag", "spherical"):
+        gappy = np.where(rng.random((n, d)) < 0.1, np.nan, views[0])
+        for make in (models.GaussianMixture, models.GaussianHiddenMarkovModel):
+            with valid_or_refused():
+                assert_distributions(
+                    make(k, covariance_type=kind).fit(gappy).predict_proba(gappy), n
+                )
 
 
 @given(sizes, sides, sides, generators)

@@ -10,12 +10,14 @@ import tfjd
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.array_commands import diagonalize, factorize, separate
 from tfjd.applications.cli.inspecting import inspect
+from tfjd.applications.cli.latent_commands import classes, states
 from tfjd.applications.cli.model_commands import communities, crowd
-from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.terminal import Remembering, Stage, run
 from tfjd.applications.cli.topics import Embed, Embeddings, WithEmbed, topics
 from tfjd.applications.reports.result import Result
 
 app = Typer(
+    cls=Remembering,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -42,11 +44,11 @@ def _overview(
         bool, Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Find topics, communities, tensor factors and sources by joint diagonalization."""
+    """Find topics, communities, factors, classes, states and sources by joint diagonalization."""
 
 
 app.command(cls=WithEmbed)(topics)
-for command in (communities, factorize, diagonalize, crowd, separate, inspect):
+for command in (communities, factorize, diagonalize, classes, states, crowd, separate, inspect):
     app.command()(command)
 
 
@@ -67,6 +69,7 @@ def apply(
     key: o.Key = None,
     absent: o.Absent = None,
     columns: o.Columns = None,
+    sequence: o.Sequence = None,
     encoding: o.Encoding = None,
     separator: o.Separator = None,
     decimal: o.Decimal = None,
@@ -91,6 +94,7 @@ def apply(
                 key,
                 absent,
                 columns,
+                sequence,
                 embed,
                 embeddings,
                 stage,

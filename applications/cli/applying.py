@@ -30,6 +30,7 @@ class Input(NamedTuple):
     key: str | None
     absent: Any
     columns: str | None
+    sequence: str | None
     embed: str | None
     embeddings: Path | None
     stage: Callable[[str], None]
@@ -42,9 +43,11 @@ def apply_model(path: Path, given: Input) -> Result:
     if (given.embed or given.embeddings) and kind != "TopicModel":
         raise ValueError(f"Embeddings are for a topic model, and this is a {kind}.")
     things, applier = APPLIERS[kind]
-    header, lazy_rows = applier(model, given)
-    sheet = Sheet(header, rows := list(lazy_rows))
-    json = {f"n_{things}": len(rows), "columns": header, "rows": rows}
+    if given.sequence and things != "steps":
+        raise ValueError(f"--sequence is for a hidden Markov model, and this is a {kind}.")
+    found = applier(model, given)
+    sheet = found._replace(rows=(rows := list(found.rows)))
+    json = {f"n_{things}": len(rows), "columns": sheet.header, "rows": rows}
     return Result(f"{kind} applied", f"{len(rows):,} {things}", sheet, json, {things: sheet}.copy)
 
 
@@ -105,7 +108,7 @@ def _nodes(model: Any, given: Input) -> Sheet:
     if n_apart := sum(not near for near in neighbours):
         note(f"{n_apart} new nodes have no edge to a known one, so they get the prior.")
     memberships = model.transform(neighbours)
-    header, rows = matrix_sheet(
+    header, rows, _ = matrix_sheet(
         "node", (graph.nodes[row] for row in new), "membership", memberships
     )
     labels = memberships.argmax(axis=1).tolist()
@@ -165,6 +168,12 @@ def _sources(model: Any, given: Input) -> Sheet:
         return samples_sheet(signals, model.transform(signals.samples[:, order]))
 
 
+def _rows(model: Any, given: Input) -> Sheet:
+    from tfjd.applications.cli.latent_fits import applied
+
+    return applied(model, given.file, given.dialect, given.sequence)
+
+
 APPLIERS: dict[str, tuple[str, Callable[[Any, Input], Sheet]]] = {
     "TopicModel": ("documents", _documents),
     "CommunityModel": ("nodes", _nodes),
@@ -172,6 +181,11 @@ APPLIERS: dict[str, tuple[str, Callable[[Any, Input], Sheet]]] = {
     "Diagonalization": ("matrices", _weights),
     "AsymmetricDiagonalization": ("matrices", _weights),
     "DawidSkene": ("tasks", _tasks),
+    "MultiViewMixture": ("samples", _rows),
+    "GaussianMixture": ("samples", _rows),
+    "SphericalGaussianMixture": ("samples", _rows),
+    "HiddenMarkovModel": ("steps", _rows),
+    "GaussianHiddenMarkovModel": ("steps", _rows),
     "JADE": ("samples", _sources),
     "SOBI": ("samples", _sources),
 }

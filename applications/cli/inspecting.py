@@ -6,16 +6,18 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 
 from typer import Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.terminal import error_console, noting, plain, show_sheet
-from tfjd.applications.reports.result import Sheet, readable
+from tfjd.applications.reports.result import Sheet
+from tfjd.boundary.display import readable
 from tfjd.datasets.account import Account, Certainty, listening
 
 N_ITEMS, N_COLUMNS, EXCERPT = 5, 8, 100
@@ -81,7 +83,7 @@ def inspect(
 def _commands(command: str | None, flags: dict[str, Any]) -> list[str]:
     if command not in (None, *READERS):
         raise ValueError(f"--as must be one of {', '.join(READERS)}, not {command!r}.")
-    wanted = [command] if command else [name for name in READERS if name != "diagonalize"]
+    wanted = [command] if command else [name for name in READERS if name not in ON_REQUEST]
     if found := [name for name in wanted if flags.keys() <= READERS[name][0]]:
         return found
     raise ValueError(
@@ -97,7 +99,7 @@ def _readings(path: str, commands: list[str], options: dict[str, Any]) -> list[R
         with warnings.catch_warnings(record=True) as caught, listening(accounts.append):
             warnings.simplefilter("always", UserWarning)
             try:
-                header, rows = READERS[command][1](path, **options)
+                header, rows, _ = READERS[command][1](path, **options)
             except ValueError as error:
                 refusals[command] = (
                     str(error),
@@ -181,12 +183,24 @@ def _samples(path: str, **options: Any) -> Sheet:
     )
 
 
+def _rows(in_order: bool, path: str, columns: str = "", **dialect: Any) -> Sheet:
+    from tfjd.datasets.samples import Choice, read_samples
+
+    choice, given = Choice([name for name in columns.split(",") if name]), cast(Any, dialect)
+    frame = read_samples(path, choice, given, in_order).frame.iloc[:N_ITEMS, :N_COLUMNS]
+    return Sheet(list(frame), frame.astype(object).fillna("").to_numpy().tolist())
+
+
+# These take nearly any table or array, so they say nothing about what a file is.
+ON_REQUEST = ("diagonalize", "classes", "states")
 # Each command's own flags, and the first items of what it reads.
 READERS: dict[str, tuple[set[str], Callable[..., Sheet]]] = {
     "topics": ({"column", "vocabulary"}, _documents),
     "communities": ({"weight", "layer", "directed", "columns", "key"}, _edges),
     "factorize": ({"key", "absent"}, _entries),
     "diagonalize": ({"key"}, _entries),
+    "classes": ({"columns"}, partial(_rows, False)),
+    "states": ({"columns"}, partial(_rows, True)),
     "crowd": ({"columns"}, _votes),
     "separate": ({"key"}, _samples),
 }

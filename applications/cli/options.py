@@ -49,6 +49,10 @@ Layer = Annotated[
     str | None,
     Option(metavar="COLUMN", help="The column or attribute of each edge's kind or time."),
 ]
+Sequence = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help='The column that names each row\'s sequence, or "none".'),
+]
 Directed = Annotated[bool | None, Option("--directed/--undirected", help="Override the file.")]
 Columns = Annotated[
     str | None, Option(metavar="A,B[,C]", help="Source and target; or task, worker and label.")

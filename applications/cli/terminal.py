@@ -2,10 +2,12 @@
 
 import json
 import math
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,14 +16,32 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
+from typer.core import TyperGroup
 
 from tfjd.applications.reports.folder import MODEL, PAGE, check_free, write_folder
-from tfjd.applications.reports.result import Result, Sheet, readable
+from tfjd.applications.reports.result import Result, Run, Sheet
+from tfjd.boundary.display import readable
 from tfjd.datasets.account import Account, listening
 
 MOST_ROWS = 60
 
 Stage = Callable[[str], None]
+
+_COMMAND: ContextVar[str] = ContextVar("command", default="")
+
+
+class Remembering(TyperGroup):
+    """Keeps the command line for the report, without the flags that say where results go."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        kept = [
+            word
+            for before, word in zip(["", *args], args, strict=False)
+            if before != "--out"
+            and word.partition("=")[0] not in ("--out", "--overwrite", "--json")
+        ]
+        _COMMAND.set(shlex.join(["tfjd", *kept]))
+        return super().parse_args(ctx, args)
 
 
 def run(work: Callable[[Stage], Result], out: Path | None, overwrite: bool, as_json: bool) -> None:
@@ -43,7 +63,7 @@ def run(work: Callable[[Stage], Result], out: Path | None, overwrite: bool, as_j
         said = notes()
         if out:
             progress.update(task, description=f"Writing to {out}")
-            write_folder(result, out, overwrite, [*map(readable, accounts)], said)
+            write_folder(result, out, overwrite, Run(_COMMAND.get(), [*map(str, accounts)], said))
     if as_json:
         read = [account.plain() for account in accounts]
         print(json.dumps(plain(result.json | {"read": read, "notes": said})))

@@ -23,6 +23,7 @@ from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import Array, Flags, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
+from tfjd.boundary.display import Summary, numbered
 from tfjd.runtime.isolation import isolated
 
 # Under this many nodes hardly any division is beyond chance, and only the confidence says so.
@@ -219,6 +220,18 @@ class CommunityModel(Estimator):
         return np.array([links[:k, :k].toarray() * unit / pairs for links, unit in self._links()])
 
     @isolated()
+    def _summary(self) -> Summary:
+        labels, sizes = self.labels_, np.bincount(self.labels_)
+        order = np.lexsort((-self.confidence_, labels))
+        surest = (
+            ", ".join(str(self.nodes_[n]) for n in own[:5])
+            for own in np.split(order, sizes.cumsum()[:-1])
+        )
+        rows = numbered(sizes, np.bincount(labels, self.confidence_) / np.maximum(sizes, 1), surest)
+        facts = f"{len(sizes):,} communities in {len(labels):,} nodes"
+        facts += f"; modularity {self.modularity_:.3f}"
+        return Summary(facts, ["community", "nodes", "confidence", "surest members"], rows)
+
     def _memberships(self) -> Memberships:
         layers, labels = self._layers(), self.labels_
         total = summed(layers)

@@ -14,6 +14,7 @@ from tfjd.applications.latent.votes import Crowd, Votes
 from tfjd.arrays import Array, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
+from tfjd.boundary.display import Summary
 
 COLUMNS = ["task", "worker", "label"]
 
@@ -145,6 +146,12 @@ class DawidSkene(Estimator):
             best = max(best, em.rough(votes.moments(rng)), key=lambda ascent: ascent.score)
         best = em.finish(best)
         return votes.aligned(best.parameters), best.n_iter
+
+    def _summary(self) -> Summary:
+        facts = f"{len(self.tasks_):,} tasks by {len(self.workers_):,} workers"
+        right = np.einsum("wcc->c", self.confusions_) / len(self.workers_)
+        rows = zip(self.classes_, self.weights_, right, strict=True)
+        return Summary(facts, ["label", "share", "an average worker's accuracy"], rows)
 
     def _restore(self, fitted: dict[str, Any]) -> None:
         super()._restore({"dependence_": 0.0} | fitted)

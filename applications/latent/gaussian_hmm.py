@@ -22,6 +22,7 @@ from tfjd.applications.latent.mixture import Classes
 from tfjd.applications.latent.starts import fullest_rows, k_means, k_means_start, nearest
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
+from tfjd.boundary.display import Summary, numbered
 
 # The cells for each state, and the steps of EM on them.
 CELLS, CELL_STEPS = 4, 5
@@ -83,7 +84,7 @@ class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
         model = Markov(family, sequence_ends(lengths, family.n_rows))
         starts = partial(_starts, model, family, checks.generator(self.random_state))
         classes = self._find(model, starts, volumes.sum())
-        self.startprob_, self.transmat_ = classes.weights, classes.transitions
+        self.startprob_, self.transmat_ = classes.weights, np.asarray(classes.transitions)
         self.means_, self.spreads_ = units.outward(*classes.emissions)
         self._warn_collapsed(model, classes)
         return self
@@ -96,8 +97,13 @@ class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Indices]:
         """Return rows, and their states."""
         rng, count = self._generator(random_state), checks.positive_integer(n_samples, "n_samples")
-        states = draw_states(self.startprob_, np.asarray(self.transmat_), count, rng)
+        states = draw_states(self.startprob_, self.transmat_, count, rng)
         return draw_rows(self.means_, self.spreads_, states, rng), states
+
+    def _summary(self) -> Summary:
+        header = ["state", "stays", *self._names(self.n_features_in_)]
+        rows = numbered(np.diagonal(self.transmat_), *self.means_.T)
+        return Summary(f"{len(self.means_)} states, and their means", header, rows)
 
     def _rows(self, X: Any, **options: Any) -> Array:
         X = list(X) if isinstance(X, Iterator) else X

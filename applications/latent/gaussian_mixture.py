@@ -17,6 +17,7 @@ from tfjd.applications.latent.mixture import Classes, Mixture
 from tfjd.applications.latent.starts import gaussian_starts
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
+from tfjd.boundary.display import Summary, numbered
 from tfjd.runtime.isolation import isolated
 
 
@@ -121,6 +122,14 @@ class GaussianMixture(DensityMixin, MeasuredModel):
         labels = rng.choice(len(self.weights_), count, p=self.weights_)
         return draw_rows(*self._emissions(), labels, rng), labels
 
+    def _summary(self) -> Summary:
+        facts = f"{len(self.weights_)} components ({self.covariance_type}), and their means"
+        return Summary(
+            facts,
+            ["component", "weight", *self._names(self.n_features_in_)],
+            numbered(self.weights_, *self.means_.T),
+        )
+
     def _emissions(self) -> tuple[Array, Array]:
         check_is_fitted(self)
         spreads = self.covariances_
@@ -149,7 +158,7 @@ class SphericalGaussianMixture(GaussianMixture):
         n_components: int | str = 1,
         *,
         refine: bool = True,
-        tol: float = 2e-4,
+        tol: float = 1e-4,
         max_iter: int = 1000,
         random_state: Seed = 0,
     ) -> None:

@@ -1,5 +1,6 @@
 """A hidden Markov model of symbols."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, limits
 from tfjd.boundary.alerts import warn
+from tfjd.boundary.display import Summary, numbered
 
 # The numbers of symbols on each side that make a past and a future, one for each start.
 CONTEXTS = (1, 2, 3)
@@ -95,7 +97,7 @@ class HiddenMarkovModel(ChainModel):
         classes = self._find(model, partial(moment_starts, model, rng=rng, contexts=CONTEXTS))
         emissions = np.full((self.n_components_, n_symbols), UNSEEN)
         emissions[:, used] = classes.emissions[0]
-        self.startprob_, self.transmat_ = classes.weights, classes.transitions
+        self.startprob_, self.transmat_ = classes.weights, np.asarray(classes.transitions)
         self.emissionprob_ = normalized(emissions)
         if self.n_components != "auto":
             _warn_too_many_states(model, self.n_components_, self.criteria_[0, 2])
@@ -104,9 +106,21 @@ class HiddenMarkovModel(ChainModel):
     def sample(self, n_samples: int = 1, random_state: Seed = None) -> tuple[Array, Indices]:
         """Return symbols of shape (n_samples, 1), and their states."""
         rng, count = self._generator(random_state), checks.positive_integer(n_samples, "n_samples")
-        chain = Chain(self.startprob_, np.asarray(self.transmat_), self.emissionprob_)
+        chain = Chain(self.startprob_, self.transmat_, self.emissionprob_)
         (symbols, states), names = draw(chain, count, rng), getattr(self, "symbols_", None)
         return (symbols if names is None else names[symbols])[:, None], states
+
+    def _summary(self) -> Summary:
+        names, table = getattr(self, "symbols_", None), self.emissionprob_
+        likeliest = (
+            ", ".join(
+                f"{n if names is None else names[n]} ({row[n]:.0%})" for n in np.argsort(-row)[:5]
+            )
+            for row in table
+        )
+        rows = numbered(np.diagonal(self.transmat_), likeliest)
+        facts = f"{len(table)} states of {table.shape[1]:,} symbols"
+        return Summary(facts, ["state", "stays", "likeliest symbols"], rows)
 
     def _applied(self, X: Any, lengths: Any) -> tuple[Markov, Classes, float]:
         check_is_fitted(self)
@@ -119,6 +133,7 @@ class HiddenMarkovModel(ChainModel):
 
 
 def _column(X: Any) -> pd.Series:
+    X = list(X) if isinstance(X, Iterator) else X
     values = np.asarray(X, object if isinstance(X, list | tuple) else None)
     values = values[:, 0] if values.shape[1:] == (1,) else values
     if values.ndim != 1 or not len(values):

@@ -100,6 +100,11 @@ def _choose(search: Search) -> tuple[int, dict[int, Ascent[Classes]]]:
         return 1, fits
     if best == MOST_CLASSES:
         warn(f'"auto" stops at {best} components, and more may fit better. Pass a number.')
+    elif model.n_parameters(best + 1) > n > 2 * FEWEST_SAMPLES:
+        warn(
+            f"{n:,} samples can hardly show more than {best} components, as each has "
+            f"{model.family.n_parameters:,} parameters. Use fewer columns, or a simpler covariance."
+        )
     elif best > 1 and flat > -np.inf and 2 * _entropy(model, fits[best]) > bic[1] - bic[best]:
         warn(
             f"The {best} components that were chosen overlap widely, so they may only describe the "

@@ -32,7 +32,7 @@ class MeasuredModel(LatentModel):
         checks.check_choice(kind := self.covariance_type, "covariance_type", COVARIANCE_TYPES)
         X = self._rows(X, reset=True, ensure_min_samples=2)
         if (empty := np.flatnonzero(np.isnan(X).all(axis=0))).size:
-            names = np.array(getattr(self, "columns_", range(X.shape[1])), object)[empty]
+            names = [self._names(X.shape[1])[column] for column in empty]
             raise ValueError(f"The columns {labels.listed(names)} have no values. Leave them out.")
         if kind == "full":
             k = checks.count_or_auto(self.n_components, "n_components") or 1

@@ -19,6 +19,7 @@ from tfjd.applications.latent.views import Views, encode, learn_encoding, separa
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
+from tfjd.boundary.display import Summary, numbered, readable
 from tfjd.runtime.isolation import isolated
 
 
@@ -143,8 +144,11 @@ class MultiViewMixture(LatentModel):
                 parts.append(Part(column, means[:, [n]], numbers[:, [n]]))
         return profile_table(parts, self.weights_, self._posterior(views)[1])
 
-    def _names(self, n_views: int) -> list[Any]:
-        return list(getattr(self, "columns_", range(n_views)))
+    def _summary(self) -> Summary:
+        columns = [_typical(*view) for view in zip(self.means_, self.categories_, strict=True)]
+        facts = f"{len(self.weights_)} classes, with their means and likeliest answers"
+        header = ["class", "weight", *self._names(len(columns))]
+        return Summary(facts, header, numbered(self.weights_, *columns))
 
     def _separate(self, views: Any, reset: bool = False) -> list[Any]:
         """Return one item a view. Whatever has labels is put in the order that `fit` had."""
@@ -186,10 +190,16 @@ class MultiViewMixture(LatentModel):
         return criteria(scores.sum(), n_parameters, len(scores))
 
 
+def _typical(means: Array, categories: np.ndarray | None) -> list[str]:
+    if categories is None:
+        return [", ".join(map(readable, row[:3])) + ", …" * (len(row) > 3) for row in means]
+    return [f"{categories[row.argmax()]} ({row.max():.0%})" for row in means]
+
+
 def _warn_if_undetermined(data: Views, k: int) -> None:
     # Kruskal's condition. A group of categorical views has a cell for each combination of answers.
     ranks = [
-        min(k, np.prod([data.widths[v] + data.is_numeric[v] for v in group], dtype=float))
+        min(k, np.prod([k if data.is_numeric[v] else data.widths[v] for v in group], dtype=float))
         for group in in_three_groups(data.widths)
     ]
     if k > 1 and sum(ranks) < 2 * k + 2:

@@ -14,12 +14,13 @@ from scipy.linalg import block_diag
 from tfjd.arrays import Array
 from tfjd.boundary import limits
 from tfjd.boundary.alerts import warn
+from tfjd.linalg.intervals import Z, wilson
 from tfjd.runtime.threads import matmul
 
-# Beyond this many parameters the errors are those of known classes.
-MOST_PARAMETERS = 2500
+# Beyond this many parameters, or half the samples, the errors are those of known classes. That
+# hardly matters if the samples' classes are this sure.
+MOST_PARAMETERS, SURE = 2500, 0.97
 BLOCK = 2000
-Z = 1.96
 
 
 class Part(NamedTuple):
@@ -44,7 +45,7 @@ def profile_table(
     numbers, d = shown[:, is_number], int(is_number.sum())
     pairs = (
         np.triu_indices(d)
-        if correlated and k * d * (d + 3) / 2 < MOST_PARAMETERS
+        if correlated and k * (d + 1) * (d + 2) / 2 <= _most_parameters(n)
         else (slice(None),) * 2
     )
     statistics = np.hstack([shown, numbers[:, pairs[0]] * numbers[:, pairs[1]]])
@@ -54,12 +55,13 @@ def profile_table(
     is_share = ~np.r_[False, is_number]
     errors[:, is_share] = np.minimum(errors[:, is_share], 0.5)
     low, high = estimates - Z * errors, estimates + Z * errors
-    # Wilson's interval keeps a share of 0 or 1 from seeming certain.
+    # A share's interval is that of as many plain answers as would give its error.
     sizes = np.c_[np.full(k, n), beliefs @ ~np.isnan(shown)][:, is_share] + 1e-10
-    shares, pull = estimates[:, is_share], Z**2 / sizes
-    middle = (shares + pull / 2) / (1 + pull)
-    half = np.sqrt((Z * errors[:, is_share]) ** 2 + pull**2 / 4) / (1 + pull)
-    low[:, is_share], high[:, is_share] = np.maximum(middle - half, 0), np.minimum(middle + half, 1)
+    shares = estimates[:, is_share].clip(1e-12, 1 - 1e-12)
+    answers = np.minimum(
+        sizes, (shares * (1 - shares) + 1 / sizes) / (errors[:, is_share] ** 2 + 1e-100)
+    )
+    low[:, is_share], high[:, is_share] = wilson(shares, answers)
     named = [("share", None)] + [
         (part.name, category)
         for part in parts
@@ -69,6 +71,10 @@ def profile_table(
     table = rows.set_axis(["column", "category", "class"], axis=1).astype({"class": int})
     values = {"estimate": estimates, "standard_error": errors, "low": low, "high": high}
     return table.assign(**{name: value.T.ravel() for name, value in values.items()})
+
+
+def _most_parameters(n_samples: int) -> float:
+    return min(MOST_PARAMETERS, n_samples / 2)
 
 
 def _dense(part: Part) -> Array:
@@ -92,15 +98,21 @@ def _errors(statistics: Array, beliefs: Array) -> Array:
     spreads[:, 0] = n * shares * (1 - shares)
     for c in range(k):
         spreads[c, 1:] = beliefs[c] @ np.nan_to_num(statistics - means[c]) ** 2
-    if k * width > MOST_PARAMETERS:
-        warn(f"With {k * width:,} parameters, the errors treat each sample's class as known.")
+    if k * width > _most_parameters(n):
+        if beliefs.max(axis=0).mean() < SURE:
+            warn(
+                f"With {k * width:,} parameters for {n:,} samples, the standard errors treat each "
+                "sample's class as known, and are too small."
+            )
         return np.sqrt(spreads) / counts
     known, observed = np.zeros((k, width, width)), np.zeros((k * width, k * width))
     for rows in (slice(first, first + BLOCK) for first in range(0, n, BLOCK)):
         own = beliefs[:, rows, None]
         deviations = np.nan_to_num(statistics[rows] - means[:, None])
         known[:, 1:, 1:] += (own * deviations).transpose(0, 2, 1) @ deviations
-        scores = np.hstack(np.concatenate([own - shares[:, None, None], own * deviations], axis=2))
+        scores = np.hstack(
+            [*np.concatenate([own - shares[:, None, None], own * deviations], axis=2)]
+        )
         observed += matmul(scores.T, scores)
     complete = block_diag(*known)
     complete[::width, ::width] = n * (np.diag(shares) - np.outer(shares, shares))

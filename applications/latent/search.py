@@ -13,6 +13,9 @@ Starts = Callable[[int], Iterator[Classes]]  # For a number of classes; the mome
 
 # The search ends after this many exchanges in a row have failed. Chains have more optima.
 PATIENCE, CHAIN_PATIENCE = 3, 5
+# With this many parameters a sample, each sample holds its class in place. One start from beliefs
+# that are softened by this temperature frees them.
+STICKY, TEMPERATURE = 0.5, 8.0
 POWER_STEPS = 4
 
 
@@ -27,27 +30,33 @@ class Search:
         best = self.em.rough(next(starts))
         if k == 1:
             return best
-        credit = self.credit(best)
-        for rival in map(self.em.rough, starts):
-            if (own := self.credit(rival)) > credit + self.em.tol:
-                best, credit = rival, own
+        for start in starts:
+            best = self._better(best, self.em.rough(start), self.em.tol)
         patience = PATIENCE if best.parameters.transitions is None else CHAIN_PATIENCE
         for _ in range(2 * k if self.model.family.points is not None else 0):
             for start in islice(self._exchanges(best.parameters), patience):
-                rival, margin = self.em.rough(start, best.score), ROUGH * self.em.tol
+                rival = self.em.rough(start, best.score)
                 if (
-                    rival.score > best.score + margin
-                    and (own := self.credit(rival)) > credit + margin
+                    rival.score > best.score
+                    and (best := self._better(best, rival, ROUGH * self.em.tol)) is rival
                 ):
-                    best, credit = rival, own
                     break
             else:
                 break
+        if self.model.n_parameters(k) > STICKY * self.model.n_samples:
+            softened = posterior(self.model.log_joint(best.parameters) / TEMPERATURE)[1]
+            start = self.model.from_beliefs(softened, best.parameters.emissions)
+            best = self._better(best, self.em.rough(start, best.score), self.em.tol)
         return best
 
     def credit(self, ascent: Ascent[Classes]) -> float:
         """Return the score, less what it owes to collapsed classes."""
         return ascent.score - self.model.excess(ascent.parameters)
+
+    def _better(
+        self, best: Ascent[Classes], rival: Ascent[Classes], margin: float
+    ) -> Ascent[Classes]:
+        return rival if self.credit(rival) > self.credit(best) + margin else best
 
     def _exchanges(self, classes: Classes) -> Iterator[Classes]:
         """Cut one class in two and drop the one that is least missed, the most promising first."""

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from tfjd.applications.latent.categorical import Answers
 from tfjd.applications.latent.family import Emissions, Family
-from tfjd.applications.latent.gaussians import Diagonal
+from tfjd.applications.latent.gaussians import FINEST_VARIANCE, LEAST_VARIANCE, Diagonal
 from tfjd.applications.latent.three_views import one_hot
 from tfjd.arrays import Array, Indices
 from tfjd.boundary import checks, labels
@@ -28,7 +28,9 @@ class Rounded(Diagonal):
 
     @cached_property
     def floor(self) -> Array:
-        return np.maximum(Diagonal.floor.func(self), self.rounding)
+        return np.where(
+            self.rounding > 0, np.maximum(self.rounding, FINEST_VARIANCE), LEAST_VARIANCE
+        )
 
 
 class Views(Family):
@@ -103,7 +105,7 @@ def learn_encoding(views: list[Any], names: list[Any], kinds: Any) -> Categories
     for kind, doubtful in assumed.items():
         if doubtful:
             message = f"The whole numbers in {labels.listed(doubtful)} are taken to be {kind}."
-            warn(f"{message} State a view's kind if that is wrong.", UserWarning)
+            warn(f"{message} If not, pass kinds, --numeric or --categorical.", UserWarning)
     return categories
 
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from tfjd.applications.communities.memberships import Memberships
 from tfjd.applications.communities.model import CommunityModel
-from tfjd.applications.reports.result import Picture, Result, Section, Sheet, matrix_sheet
+from tfjd.applications.reports import community_charts
+from tfjd.applications.reports.gexf import write_gexf
+from tfjd.applications.reports.result import Result, Section, Sheet, matrix_sheet
 from tfjd.arrays import Array, Indices
 from tfjd.datasets.graphs import Graph
 
 N_LEADING = 6
 N_BRIDGES = 15
-N_LISTED = 200
+N_LISTED = 50
 # Without -k, tables have columns for as many communities as fit in these cells, or this many.
 MOST_CELLS, LEAST_COLUMNS = 5e7, 128
 # Past this many cells, memberships are written to four decimals, and most are then zero.
@@ -68,29 +70,24 @@ def communities_result(model: CommunityModel, graph: Graph, overlap: bool, sourc
         }
 
     def sections() -> list[Section]:
-        from tfjd.applications import plots
-
-        drawing = "Colour is the community, and size the number of links."
-        if len(nodes) > plots.MOST_NODES:
-            drawing = "Each disc is a community, sized by its nodes. Lines show the heaviest links."
         told = "Information is what one edge tells about the communities, in nats."
         return [
-            Section(
-                "The graph", drawing, Picture(partial(plots.plot_communities, model, graph), (9, 6))
-            ),
+            community_charts.drawing(model, graph, [str(row[3]) for row in rows]),
             Section(
                 "Communities",
                 "Confidence is the mean probability that a member belongs."
                 + f" These are the {N_LISTED} largest." * (k > N_LISTED),
                 sheet=Sheet(summary.header, rows[:N_LISTED]),
             ),
-            Section("Levels", "Each level divides the one before it.", sheet=levels),
-            *([Section("Layers", told, sheet=layers)] if graph.layers else []),
             Section(
-                "Links between communities",
-                "A dark diagonal means communities that keep to themselves.",
-                Picture(partial(plots.plot_connectivity, model), (5.5, 4.2)),
+                "Levels",
+                "Each level divides the one before it."
+                + " Click a box to open it." * (len(model.hierarchy_) > 1),
+                community_charts.hierarchy(model) if len(model.hierarchy_) > 1 else None,
+                levels,
             ),
+            *([Section("Layers", told, sheet=layers)] if graph.layers else []),
+            community_charts.connectivity(model),
             Section(
                 "Bridging nodes",
                 "The nodes with the most links in a second community.",
@@ -107,7 +104,10 @@ def communities_result(model: CommunityModel, graph: Graph, overlap: bool, sourc
         **({"layers": {name: told for name, _, told in layers.rows}} if graph.layers else {}),
     }
     facts = _facts(model, graph)
-    return Result(f"Communities of {source}", facts, summary, json, tables, sections, model)
+    marks = {"community": labels, "confidence": model.confidence_}
+    marks |= {f"level {number}": level for number, level in enumerate(model.hierarchy_)}
+    gephi = {"graph.gexf": partial(write_gexf, graph=graph, attributes=marks)}
+    return Result(f"Communities of {source}", facts, summary, json, tables, sections, model, gephi)
 
 
 def _facts(model: CommunityModel, graph: Graph) -> str:

@@ -1,12 +1,12 @@
 """What is shown of a crowd's labels."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 from tfjd.applications.latent.crowd import DawidSkene
-from tfjd.applications.reports.result import Picture, Result, Section, Sheet
+from tfjd.applications.reports import charts as c
+from tfjd.applications.reports.result import Chart, Result, Section, Sheet
+from tfjd.linalg.intervals import wilson
 
 N_SHOWN = 15
 DOUBTFUL = 0.9
@@ -27,18 +27,21 @@ def crowd_result(model: DawidSkene, votes: pd.DataFrame, source: str) -> Result:
     )
 
     def sections() -> list[Section]:
-        from tfjd.applications.plots import plot_workers
-
+        ends = (c.named(f"{side} label", model.classes_) for side in ("given", "true"))
+        pooled = np.tensordot(given[model.workers_] / given.sum(), model.confusions_, 1)
+        confusion = c.single(c.heatmap(pooled, next(ends), next(ends), "probability"))
         return [
             Section(
                 "Labels",
                 "How many tasks got each label, and how often workers gave it.",
-                sheet=summary,
+                confusion,
+                summary,
             ),
             Section(
                 "Worker quality",
-                "Skill is the probability of a right label. The table lists the least skilled.",
-                Picture(partial(plot_workers, model, votes), (6.5, 3.4)),
+                "Skill is the probability of a right label, with its 95% interval if the labels "
+                "found are right. The table lists the least skilled.",
+                _workers_chart(skills, given[skills.index].to_numpy(), len(model.classes_)),
                 workers._replace(rows=list(workers.rows)[::-1][:N_SHOWN]),
             ),
             Section(
@@ -60,6 +63,24 @@ def crowd_result(model: DawidSkene, votes: pd.DataFrame, source: str) -> Result:
     }
     tables = {"tasks": tasks, "workers": workers}
     return Result(f"Labels from {source}", facts, summary, json, tables.copy, sections, model)
+
+
+def _workers_chart(skills: pd.Series, given: np.ndarray, k: int) -> Chart:
+    kept = c.largest(given)
+    skill, given, places = skills.to_numpy()[kept], given[kept], np.arange(1, len(kept) + 1)
+    low, high = wilson(skill, np.maximum(given, 1))
+    tips = (
+        (name, f"skill {own:.2f} from {count:,} labels")
+        for name, own, count in zip(skills.index[kept], skill, given, strict=True)
+    )
+    bars = c.reach(skill, low, high, 10)
+    traces = [
+        c.dots(places, skill, tips, error_y=bars, name="worker"),
+        c.line([0, len(kept) + 1], [1 / k] * 2, 7, "guessing", mode="lines"),
+    ]
+    return c.single(
+        c.figure(traces, "workers, the most skilled first", c.axis("skill", range=[0, 1.02]))
+    )
 
 
 def tasks_sheet(probabilities: pd.DataFrame, votes: pd.DataFrame) -> Sheet:

@@ -2,16 +2,25 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
+from functools import cache
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
 
-from tfjd.applications.reports.result import Picture, Result, Section, Sheet, matrix_sheet
+from tfjd.applications.reports import charts as c
+from tfjd.applications.reports.result import (
+    Chart,
+    Result,
+    Section,
+    Sheet,
+    frame_sheet,
+    matrix_sheet,
+)
 from tfjd.arrays import Array
 from tfjd.datasets.tensors import LabelledTensor
 
-MOST_DRAWN = 10
+MOST_DRAWN, MOST_PAIRS, MOST_SAMPLES = 10, 6, 1000
 ERRORS = (
     "The error is the estimated distance of a component's unit factors from the true ones. "
     "At 1.41 the component is arbitrary."
@@ -32,7 +41,8 @@ def cp_result(
     """`compare` gives the evidence for some ranks, under the same options."""
     errors, consistency = model.factor_errors, model.core_consistency(tensor)
     summary = _components(model.weights, errors)
-    ranks = _frame_sheet(compare(range(1, last_rank + 1))) if last_rank else None
+    ranks = frame_sheet(compare(range(1, last_rank + 1))) if last_rank else None
+    outliers = cache(lambda: [model.outliers(tensor, mode) for mode in range(len(model.shape))])
 
     def tables() -> dict[str, Sheet]:
         modes = enumerate(zip(tensor.modes, tensor.labels, model.factors, strict=True))
@@ -40,21 +50,22 @@ def cp_result(
             f"mode{n}": matrix_sheet(name, labels or range(len(factor)), "component", factor)
             for n, (name, labels, factor) in modes
         }
-        return sheets | {"outliers": _outliers(model, tensor)} | ({"ranks": ranks} if ranks else {})
+        by_mode = zip(tensor.modes, outliers(), strict=True)
+        rows = ([name, *row] for name, table in by_mode for row in table.itertuples())
+        sheets["outliers"] = Sheet(["mode", "index", "leverage", "residual"], rows)
+        return sheets | ({"ranks": ranks} if ranks else {})
 
     def sections() -> list[Section]:
-        from tfjd.applications.plots import plot_weights
-
         sheet = ranks or _neighbouring_ranks(model.rank, compare)
-        by_rank = np.full(max([model.rank, *(row[0] for row in sheet.rows)]), np.nan)
-        by_rank[[row[0] - 1 for row in sheet.rows]] = [row[1] for row in sheet.rows]
-        picture = Picture(partial(plot_weights, by_rank, model.rank), (6, 2.8))
-        evidence = Section("Evidence for the rank", RANKS, picture, sheet)
+        tried, misses = np.array([row[:2] for row in sheet.rows]).T
+        curve = c.single(c.chosen(misses, model.rank, "rank", "relative error", int(tried[0])))
         modes = zip(tensor.modes, model.factors, tensor.labels, strict=True)
-        drawn = [
-            _factor_section(f"Factors of {name}", f, errors, labels) for name, f, labels in modes
+        return [
+            Section("Components", ERRORS, sheet=summary),
+            *(_factor_section(f"Factors of {n}", n, f, errors, labels) for n, f, labels in modes),
+            Section("Evidence for the rank", RANKS, curve, sheet),
+            *_sample_sections(model, tensor, outliers()),
         ]
-        return [Section("Components", ERRORS, sheet=summary), *drawn, evidence]
 
     facts = (
         f"rank {model.rank} of shape {'×'.join(map(str, model.shape))}: relative error "
@@ -99,8 +110,6 @@ def diagonalization_result(fit: Any, matrices: LabelledTensor, source: str) -> R
         }
 
     def sections() -> list[Section]:
-        from tfjd.applications.plots import plot_weights
-
         rows = np.reshape(
             matrices.array / np.abs(matrices.array).max(), (-1, matrices.array.shape[2])
         )
@@ -108,11 +117,12 @@ def diagonalization_result(fit: Any, matrices: LabelledTensor, source: str) -> R
         evidence = Section(
             "Evidence for the rank",
             "Singular values of all the matrices together. Noise makes a flat tail.",
-            Picture(partial(plot_weights, spectrum / spectrum[0], rank), (6, 2.8)),
+            c.single(c.chosen(spectrum / spectrum[0], rank, "rank", "singular value")),
         )
         drawn = [
             _factor_section(
                 name.replace("_", " ").capitalize(),
+                "matrix" if name == "weights" else "row",
                 getattr(fit, name),
                 None if name == "weights" else fit.factor_errors,
                 labels,
@@ -137,38 +147,72 @@ def _components(sizes: Array, errors: Array) -> Sheet:
     return Sheet(["component", "weight", "error"], rows)
 
 
-def _factor_section(title: str, factor: Array, errors: Array | None, labels: Any) -> Section:
-    from tfjd.applications.plots import plot_factors
-
+def _factor_section(
+    title: str, mode: str, factor: Array, errors: Array | None, labels: Any
+) -> Section:
     caption = "" if errors is None else "Bands show the estimated error of one entry."
     if np.iscomplexobj(factor):
-        caption += " The entries are complex, and their magnitudes are drawn."
+        factor, caption = np.abs(factor), f"{caption} Of the complex entries, magnitudes are drawn."
     if factor.shape[1] > MOST_DRAWN:
         caption += f" Only the largest {MOST_DRAWN} components are drawn."
-    shown = None if errors is None else errors[:MOST_DRAWN]
-    return Section(
-        title, caption, Picture(partial(plot_factors, factor[:, :MOST_DRAWN], shown, labels))
+    if len(factor) > MOST_SAMPLES:
+        caption += f" Only the largest {MOST_SAMPLES:,} rows are drawn."
+    (places, along), traces = c.along(mode, labels, len(factor)), []
+    kept = c.largest(np.abs(factor[:, :MOST_DRAWN]).max(axis=1), MOST_SAMPLES)
+    tips = (
+        {"hovertext": [c.text(labels[n]) for n in kept], "hoverinfo": "text+y+name"}
+        if "tickvals" in along
+        else {}
     )
+    for n, column in enumerate(factor[kept, :MOST_DRAWN].T):
+        if errors is not None and (spread := errors[n] / np.sqrt(len(factor))) > 0:
+            traces.append(c.band(places[kept], column - spread, column + spread, n))
+        traces.append(c.line(places[kept], column, n, **tips))
+    legend = {"title": {"text": "component"}}
+    return Section(title, caption, c.single(c.figure(traces, along, height=320, legend=legend)))
 
 
 def _neighbouring_ranks(rank: int, compare: Callable[[Iterable[int]], Any]) -> Sheet:
     for last in range(rank + 2, rank, -1):
         with suppress(ValueError):  # The tensor cannot have so high a rank.
-            return _frame_sheet(compare(range(max(1, rank - 2), last + 1)))
-    return _frame_sheet(compare(range(max(1, rank - 2), rank + 1)))
+            return frame_sheet(compare(range(max(1, rank - 2), last + 1)))
+    return frame_sheet(compare(range(max(1, rank - 2), rank + 1)))
 
 
-def _frame_sheet(frame: Any) -> Sheet:
-    return Sheet(list(frame.columns), [list(row) for row in frame.itertuples(index=False)])
-
-
-def _outliers(model: Any, tensor: LabelledTensor) -> Sheet:
-    rows = [
-        [name, *row]
-        for mode, name in enumerate(tensor.modes)
-        for row in model.outliers(tensor, mode).itertuples()
+def _sample_sections(model: Any, tensor: LabelledTensor, outliers: list[Any]) -> list[Section]:
+    scores, leverages, residuals = {}, {}, {}
+    for mode, labels, factor, table in zip(
+        tensor.modes, tensor.labels, model.factors, outliers, strict=True
+    ):
+        names = np.array(labels or range(len(factor)), object)
+        factor = np.abs(factor) if np.iscomplexobj(factor) else factor
+        leverage, residual = table.leverage.to_numpy(), table.residual.to_numpy()
+        kept = c.largest(
+            np.maximum(leverage / (leverage.mean() or 1), residual / (residual.mean() or 1)),
+            MOST_SAMPLES,
+        )
+        for pair in islice(combinations(range(min(model.rank, 4)), 2), MOST_PAIRS):
+            x, y = (factor[kept, n] for n in pair)
+            sides = (f"component {n}" for n in pair)
+            name = "{}: components {} and {}".format(mode, *pair)
+            scores[name] = c.figure([c.dots(x, y, names[kept])], next(sides), next(sides))
+        points = c.dots(leverage[kept], residual[kept], names[kept])
+        across, up = (c.axis(name, rangemode="tozero") for name in ("leverage", "residual"))
+        leverages[mode] = c.figure([points], across, up)
+        places, along = c.along(mode, labels, len(factor))
+        bars = c.dots(places[kept], residual[kept], names[kept], type="bar")
+        residuals[mode] = c.figure(
+            [bars | {"marker": {"color": c.colour(0)}}], along, "residual", 300
+        )
+    most = f" Of a long mode, the {MOST_SAMPLES:,} that stand out most are drawn."
+    most *= max(model.shape) > MOST_SAMPLES
+    alike = "Slices that lie close together are made of the same components." + most
+    pulling = "A slice that is high in both pulls the model towards itself and still fits badly."
+    return [
+        *([Section("Scores", alike, Chart(scores, "Show"))] if scores else []),
+        Section("Leverage against residual", pulling + most, Chart(leverages, "Mode")),
+        Section("Residuals by slice", "Sums of squared errors." + most, Chart(residuals, "Mode")),
     ]
-    return Sheet(["mode", "index", "leverage", "residual"], rows)
 
 
 def _consistency(value: float) -> str:

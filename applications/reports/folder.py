@@ -2,11 +2,13 @@
 
 import csv
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tfjd.applications.reports.result import Result, Sheet
+from tfjd.applications.reports.result import Result, Run, Sheet
 from tfjd.storage.atomic import replacing
 
 MODEL, PAGE = "model.tfjd", "report.html"
@@ -25,30 +27,33 @@ def check_free(folder: Path, names: list[str]) -> None:
         raise ValueError(f"--out needs a folder, but {nearest} is a file.")
 
 
-def write_folder(
-    result: Result, folder: Path, overwrite: bool, read: list[str], notes: list[str]
-) -> None:
+def write_folder(result: Result, folder: Path, overwrite: bool, run: Run) -> None:
     from tfjd.applications.reports.page import render
 
-    tables = {f"{name}.csv": sheet for name, sheet in result.tables().items()}
-    check_free(folder, [] if overwrite else [*tables, *([MODEL, PAGE] if result.model else [])])
+    writers: dict[str, Callable[[Path], object]] = {
+        f"{name}.csv": partial(_write_csv, sheet=sheet) for name, sheet in result.tables().items()
+    }
+    writers |= result.writers
+    if result.model:
+        writers[MODEL] = result.model.save
+        writers[PAGE] = lambda path: path.write_text(render(result, run), "utf-8")
+    check_free(folder, [] if overwrite else list(writers))
     folder.mkdir(parents=True, exist_ok=True)
     # No file takes its place until the last has been written.
     with ExitStack() as stack:
-        for name, sheet in tables.items():
-            _write_csv(stack.enter_context(replacing(folder / name)), sheet)
-        if result.model:
-            result.model.save(stack.enter_context(replacing(folder / MODEL)))
-            stack.enter_context(replacing(folder / PAGE)).write_text(
-                render(result, read, notes), "utf-8"
-            )
+        for name, write in writers.items():
+            write(stack.enter_context(replacing(folder / name)))
 
 
 def _write_csv(path: Path, sheet: Sheet) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_inert, sheet.header))
-        writer.writerows(map(_inert, row) for row in sheet.rows)
+        theirs = (f"{name} (input)" if name in sheet.header else name for name in sheet.beside)
+        writer.writerow(map(_inert, [*sheet.header, *theirs]))
+        rows = zip(sheet.rows, *sheet.beside.values(), strict=True)
+        writer.writerows(
+            [_inert(c) if isinstance(c, str) else c for c in (*row, *rest)] for row, *rest in rows
+        )
     # Excel takes a file for UTF-8 only if it begins with a byte-order mark.
     if not (content := path.read_bytes()).isascii():
         path.write_bytes(b"\xef\xbb\xbf" + content)

@@ -1,37 +1,46 @@
-"""The report: one HTML file with everything inside it."""
+"""The report: one HTML file with everything inside it, Plotly's script too."""
 
-import base64
-import io
-import warnings
+import math
 from importlib.resources import files
 from typing import Any
 
 import jinja2
-from matplotlib import rc_context
-from matplotlib.figure import Figure
+import numpy as np
+from plotly.offline import get_plotlyjs
 
 import tfjd
-from tfjd.applications.reports.result import Picture, Result, readable
+from tfjd.applications.reports.result import Result, Run
+from tfjd.boundary.display import readable
 
-# Text stays text, so the browser's fonts serve every script; ids do not vary between runs.
-STYLE: Any = {"svg.fonttype": "none", "svg.hashsalt": "tfjd", "font.size": 9, "text.usetex": False}
+# Numbers in a chart keep this many digits of their array's range.
+DIGITS = 5
 
 
-def render(result: Result, read: list[str], notes: list[str]) -> str:
+def render(result: Result, run: Run) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(readable=readable, drawn=_drawn)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(result=result, read=read, notes=notes, version=tfjd.__version__)
+    environment.filters.update(readable=readable, compact=_compact)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    page, style, script = (
+        files(__package__).joinpath(f"page.{part}").read_text("utf-8")
+        for part in ("html", "css", "js")
+    )
+    parts = {"style": style, "scripts": [get_plotlyjs(), script], "version": tfjd.__version__}
+    return environment.from_string(page).render(result=result, run=run, **parts)
 
 
-def _drawn(picture: Picture) -> str:
-    """Return a picture as a data address. Inside an image element, SVG cannot run scripts."""
-    stream = io.BytesIO()
-    with rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure(picture.size, dpi=144, layout="constrained")
-        picture.draw(ax=figure.subplots())
-        figure.savefig(
-            stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
-        )
-    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+def _compact(value: Any) -> Any:
+    """Return a chart's parts in JSON's types, with null for NaN."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        known = value[np.isfinite(value)]
+        if size := float(np.ptp(known) or abs(known[0])) if known.size else 0.0:
+            value = value.astype(float).round(min(DIGITS - math.ceil(math.log10(size)), 300))
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    if isinstance(value, np.ndarray) and value.dtype.kind == "M":
+        return np.datetime_as_string(value).tolist()
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _compact(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_compact(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,20 +1,33 @@
 """The one form in which every command's findings reach the terminal, JSON and the output folder."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
 class Sheet(NamedTuple):
+    """`beside` has the input's other columns, which only the CSV file gets."""
+
     header: Sequence[Any]
     rows: Iterable[Sequence[Any]]
+    beside: Mapping[str, Sequence[Any]] = {}
 
 
-class Picture(NamedTuple):
-    """A function that draws on the keyword argument `ax`, and the size in inches."""
+Figure = dict[str, Any]  # As Plotly takes it: `data` and `layout`.
 
-    draw: Callable[..., object]
-    size: tuple[float, float] = (8.0, 3.2)
+
+class Chart(NamedTuple):
+    """Figures of which a menu called `menu` shows one, over traces that are `shared`.
+
+    `extra` is for the script of this `kind`, in `page.js`.
+    """
+
+    views: dict[str, Figure]
+    menu: str = ""
+    shared: Sequence[Any] = ()
+    kind: str = "plain"
+    extra: Any = None
 
 
 class Section(NamedTuple):
@@ -22,9 +35,15 @@ class Section(NamedTuple):
 
     title: str
     caption: str
-    picture: Picture | None = None
+    chart: Chart | None = None
     sheet: Sheet | None = None
     cards: Sequence[dict[str, Any]] = ()
+
+
+class Run(NamedTuple):
+    command: str
+    read: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -38,6 +57,7 @@ class Result:
     tables: Callable[[], dict[str, Sheet]]
     sections: Callable[[], list[Section]] = field(default=list)
     model: Any = None
+    writers: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)  # By file name.
 
 
 def matrix_sheet(corner: str, names: Iterable[Any], prefix: str, matrix: Any) -> Sheet:
@@ -49,12 +69,5 @@ def matrix_sheet(corner: str, names: Iterable[Any], prefix: str, matrix: Any) ->
     return Sheet(header, ([name, *row.tolist()] for name, row in zip(names, matrix, strict=True)))
 
 
-def readable(cell: Any) -> str:
-    """Return a cell for people: numbers short, and text with no control characters."""
-    if isinstance(cell, complex):
-        return f"{cell:.3g}"
-    if isinstance(cell, float):
-        return (
-            "–" if cell != cell else f"{cell:,.0f}" if 999.5 <= abs(cell) < 1e9 else f"{cell:.3g}"
-        )
-    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in str(cell))
+def frame_sheet(frame: Any) -> Sheet:
+    return Sheet(list(frame.columns), frame.astype(object).to_numpy().tolist())

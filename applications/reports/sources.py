@@ -1,11 +1,11 @@
 """What is shown of separated sources."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tfjd.applications.reports.result import Picture, Result, Section, Sheet, matrix_sheet
+from tfjd.applications.reports import charts as c
+from tfjd.applications.reports.result import Result, Section, Sheet, matrix_sheet
 from tfjd.arrays import Array
 from tfjd.datasets.signals import Signals
 
@@ -18,7 +18,7 @@ def sources_result(model: Any, signals: Signals, source: str) -> Result:
     sources = model.transform(signals.samples)
     powers = (np.abs(model.mixing_) ** 2).sum(axis=0) / signals.samples.var(axis=0).sum()
     kurtosis = (np.abs(sources) ** 4).mean(axis=0) - 2 - np.abs((sources**2).mean(axis=0)) ** 2
-    strongest = [signals.channels[c] for c in np.abs(model.mixing_).argmax(axis=0)]
+    strongest = [signals.channels[n] for n in np.abs(model.mixing_).argmax(axis=0)]
     rows = zip(range(len(powers)), powers.tolist(), kurtosis.tolist(), strongest, strict=True)
     summary = Sheet(["source", "share of power", "kurtosis", "strongest in"], list(rows))
 
@@ -27,17 +27,19 @@ def sources_result(model: Any, signals: Signals, source: str) -> Result:
         return {"sources": samples_sheet(signals, sources), "mixing": mixing}
 
     def sections() -> list[Section]:
-        from tfjd.applications.plots import plot_sources
-
-        shown = sources[:MOST_SAMPLES, :MOST_SOURCES]
-        times = None if signals.times is None else signals.times[:MOST_SAMPLES]
-        picture = Picture(partial(plot_sources, shown, times), (9, 1 + 0.55 * shown.shape[1]))
+        shown = sources[:MOST_SAMPLES, :MOST_SOURCES].real
+        x = np.arange(len(shown)) if signals.times is None else signals.times[:MOST_SAMPLES]
+        rows = (0.55 * shown / np.abs(shown).max(axis=0, initial=1e-300)).T
+        traces = (c.line(x, n - row, n, hoverinfo="x+name") for n, row in enumerate(rows))
+        along = "sample" if signals.times is None else "time"
+        side = c.counting("source", len(rows), autorange="reversed", zeroline=False)
+        chart = c.single(c.figure(traces, along, side, 100 + 55 * len(rows), showlegend=False))
         caption = (
             f"The first {len(shown):,} samples of {shown.shape[1]} sources, each at its own scale."
         )
         caption += " They are complex, and their real parts are drawn." * np.iscomplexobj(sources)
         return [
-            Section("Sources", caption, picture),
+            Section("Sources", caption, chart),
             Section(
                 "Strength and shape",
                 "Kurtosis is 0 for Gaussian noise, and high for spikes.",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tfjd.applications.reports import topic_charts
 from tfjd.applications.reports.result import Result, Section, Sheet, matrix_sheet
 from tfjd.applications.topics.model import TopicModel
 from tfjd.applications.topics.prevalence import prevalence_table
@@ -61,6 +62,7 @@ def topics_result(
         cards = [
             {
                 **topic,
+                "is_weak": topic["id"] in weak,
                 "words": [w for w in row if w[1] > FAINT * row[0][1]],
                 "documents": list(_excerpts(documents, best)),
             }
@@ -70,9 +72,16 @@ def topics_result(
             "Bars show each word's probability in the topic. Reliability, from 0 to 1, is how far "
             "one half of the documents confirms what the other says sets the topic apart."
         )
-        shares = "Each topic's mean share of a document, with its 95% interval."
-        groups = (Section(f"Topics by {by.name}", shares, sheet=s) for s in prevalence.values())
-        return [Section("Topics, the most prevalent first", caption, cards=cards), *groups]
+        names = [
+            f"{n}: {', '.join(row[:3])}" + " (unreliable)" * (n in weak)
+            for n, row in enumerate(words)
+        ]
+        return [
+            topic_charts.explorer(model, names, weak),
+            *(topic_charts.prevalence(sheet, by, names) for sheet in prevalence.values()),
+            *([topic_charts.tree(model, names)] if len(names) > 1 else []),
+            Section("Topics, the most prevalent first", caption, cards=cards),
+        ]
 
     n_documents, n_words = len(mixtures), model.n_features_in_
     facts = f"{len(topics)} topics in {n_documents:,} documents, with {n_words:,} different words"
@@ -111,9 +120,10 @@ def _with_peaks(summary: Sheet, prevalence: dict[str, Sheet]) -> Sheet:
 
 
 def mixtures_sheet(documents: Documents, mixtures: Array) -> Sheet:
-    header, rows = matrix_sheet("document", documents.names, "topic", mixtures)
+    header, rows, _ = matrix_sheet("document", documents.names, "topic", mixtures)
     leading = mixtures.argmax(axis=1).tolist()
-    return Sheet([*header, "leading topic"], ([*r, t] for r, t in zip(rows, leading, strict=True)))
+    rows = ([*row, topic] for row, topic in zip(rows, leading, strict=True))
+    return Sheet([*header, "leading topic"], rows, documents.columns)
 
 
 def _excerpts(documents: Documents, rows: Array) -> Iterator[tuple[str, str]]:

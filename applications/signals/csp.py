@@ -12,6 +12,7 @@ from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import EPSILON, TINY, Array, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.display import Summary, numbered
 from tfjd.boundary.labels import is_missing
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.route import solve
@@ -114,6 +115,12 @@ class CSP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     @property
     def _n_features_out(self) -> int:
         return len(self.filters_)
+
+    def _summary(self) -> Summary:
+        facts = (
+            f"{len(self.filters_)} filters of {self.n_features_in_} channels, and their variances"
+        )
+        return Summary(facts, ["filter", *self.classes_], numbered(*self.variances_))
 
     def _rotation(self, white: Array, shares: Array) -> Array:
         least = np.linalg.eigvalsh(white)[:, 0]

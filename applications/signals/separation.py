@@ -17,6 +17,7 @@ from tfjd.applications.signals.likelihood import refine, refine_rough
 from tfjd.arrays import EPSILON, Array, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
+from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.api import joint_diagonalize
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.route import solve
@@ -82,6 +83,14 @@ class Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, A
     @property
     def _n_features_out(self) -> int:
         return len(self.components_)
+
+    def _summary(self) -> Summary:
+        names, powers = self._names(len(self.mixing_)), np.abs(self.mixing_) ** 2
+        rows = numbered(
+            powers.sum(axis=0) / powers.sum(), (names[n] for n in powers.argmax(axis=0))
+        )
+        facts = f"{powers.shape[1]} sources in {len(names)} channels"
+        return Summary(facts, ["source", "share of power", "strongest in"], rows)
 
     def _channels(self, X: Any, *, reset: bool = False, **options: Any) -> Array:
         named = self._by_name(X, reset=reset)

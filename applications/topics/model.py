@@ -21,6 +21,7 @@ from tfjd.applications.topics.vectors import Clusters, checked_vectors
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn_not_converged
+from tfjd.boundary.display import Summary, numbered
 from tfjd.runtime.isolation import isolated
 from tfjd.runtime.progress import Progress
 
@@ -295,6 +296,12 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
             "mixed_": True,
         }
         super()._restore(first | {"sizes_": None, "background_": 0.0, "clusters_": None} | fitted)
+
+    def _summary(self) -> Summary:
+        words = (", ".join(map(str, row)) for row in self.top_words(8))
+        rows = numbered(self.weights_, self.reliability_, words)
+        facts = f"{self.n_components_} topics of {self.n_features_in_:,} words"
+        return Summary(facts, ["topic", "weight", "reliability", "words"], rows)
 
     def _report(self, progress: Progress) -> None:
         self.n_iter_ = progress.n_iter

@@ -7,11 +7,11 @@ import pandas as pd
 
 from tfjd.arrays import Array
 from tfjd.datasets.tables import dates
+from tfjd.linalg.intervals import wilson
 
 # Dates with more values than this are gathered into no more periods, and fractions into tenths.
 MOST_STEPS = 40
 PERIODS = ("h", "D", "W", "M", "Q", "Y")
-Z = 1.96
 
 
 def prevalence_table(mixtures: Array, by: Any) -> pd.DataFrame:
@@ -22,8 +22,7 @@ def prevalence_table(mixtures: Array, by: Any) -> pd.DataFrame:
     # taken as if one more document had been all or nothing, so that a few never seem certain.
     p, n = shares.to_numpy().clip(1e-12, 1 - 1e-12), sizes[:, None]
     answers = n * n / ((n - 1) * np.nan_to_num(variances) / (p * (1 - p)) + 1)
-    middle, divisor = p + Z**2 / (2 * answers), 1 + Z**2 / answers
-    reach = Z * np.sqrt(p * (1 - p) / answers + Z**2 / (4 * answers**2))
+    low, high = wilson(p, answers)
     k = mixtures.shape[1]
     return pd.DataFrame(
         {
@@ -31,8 +30,8 @@ def prevalence_table(mixtures: Array, by: Any) -> pd.DataFrame:
             "topic": np.tile(np.arange(k), len(shares)),
             "n_documents": sizes.repeat(k),
             "share": shares.to_numpy().ravel(),
-            "low": ((middle - reach) / divisor).clip(0, 1).ravel(),
-            "high": ((middle + reach) / divisor).clip(0, 1).ravel(),
+            "low": low.ravel(),
+            "high": high.ravel(),
         }
     )
 

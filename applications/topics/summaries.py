@@ -26,14 +26,19 @@ def without_parts(order: Indices, words: Array, n_words: int) -> Indices:
     return np.array([*kept, *(column for column in order if column not in kept)][:n_words])
 
 
+def departures(topics: Array, prevalence: Array) -> Array:
+    """Return, as unit columns, the directions in which topics depart from the corpus's words."""
+    roots = np.sqrt(topics)
+    return unit_columns((roots - prevalence @ roots).T)
+
+
 def tree(topics: Array, prevalence: Array) -> Array:
     """Return SciPy's linkage of the topics, by how alike they depart from the corpus's words."""
     from scipy.cluster.hierarchy import linkage
 
     if len(topics) == 1:
         return np.empty((0, 4))
-    roots = np.sqrt(topics)
-    units = unit_columns((roots - prevalence @ roots).T)
+    units = departures(topics, prevalence)
     distances = (1 - units.T @ units)[np.triu_indices(len(topics), 1)]
     return np.asarray(linkage(distances.clip(0), "average"))
 

@@ -26,7 +26,7 @@ class Channels(NamedTuple):
 
 
 def channel_columns(raw: Table, _: None) -> Fit[Channels] | None:
-    table = raw.with_header(raw.first_row_stands_out() or _is_numbered(raw.first_row))
+    table = raw.with_header(raw.first_row_stands_out() or is_numbered(raw.first_row))
     numbers = {i: table.numbers(i) for i in range(table.width) if table.is_numeric(i)}
     if not numbers and len(table):
         return None
@@ -77,7 +77,7 @@ def channel_columns(raw: Table, _: None) -> Fit[Channels] | None:
 
 
 def channel_rows(raw: Table, _: None) -> Fit[Channels] | None:
-    table = raw.with_header(raw.first_row_stands_out() or _is_numbered(raw.first_row))
+    table = raw.with_header(raw.first_row_stands_out() or is_numbered(raw.first_row))
     if not len(table) or len(table) > 10 * table.width:
         return None
     has_label = not table.is_numeric(0) or bool(table.header and not table.header[0])
@@ -128,7 +128,7 @@ def without_clock(samples: Array, names: list[str] | None) -> Channels:
     )
 
 
-def _is_numbered(cells: list[str]) -> bool:
+def is_numbered(cells: list[str]) -> bool:
     """Say whether a row is the numbers that pandas gives to columns with no names."""
     cells = cells[not cells[0] :]
     return cells == [str(number) for number in range(len(cells))]

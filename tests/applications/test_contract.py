@@ -21,6 +21,7 @@ from tfjd.applications import (
     JADE,
     SOBI,
     CommunityModel,
+    GaussianMixture,
     SphericalGaussianMixture,
     TopicModel,
     load_model,
@@ -32,7 +33,9 @@ cases = pytest.mark.parametrize("kind", CASES)
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "model", [TopicModel(2), SphericalGaussianMixture(2), JADE(), SOBI()], ids=repr
+    "model",
+    [TopicModel(2), SphericalGaussianMixture(2), GaussianMixture(2), JADE(), SOBI()],
+    ids=repr,
 )
 def test_check_estimator(model):
     failures = [r for r in check_estimator(model, on_fail=None) if r["status"] == "failed"]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tfjd.arrays import TINY, Array, Flags
+from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.stack import Stack, multiply_each
 from tfjd.diagonalization.trust.identifiability import TIED, confusable_pairs, separations
@@ -159,6 +160,12 @@ class _Result:
     def _restored(cls, content: dict[str, Any]) -> Self:
         recorded = _Recorded(content.pop("loss"), content.pop("errors"))
         return cls(**content, _fit=recorded)
+
+    def _repr_html_(self) -> str:
+        facts = f"{len(self.weights)} matrices; off-diagonal share {self.loss:.3g}"
+        facts += "; not converged" * (not self.converged)
+        rows = numbered(np.linalg.norm(self.weights, axis=0), np.max(self._fit.errors, axis=0))
+        return Summary(facts, ["component", "weight", "error"], rows).html(self)
 
     def __repr__(self) -> str:
         n_matrices, rank = self.weights.shape

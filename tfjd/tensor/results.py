@@ -10,6 +10,7 @@ from tensorly.cp_tensor import CPTensor
 
 from tfjd.arrays import EPSILON, Array
 from tfjd.boundary import checks, labels
+from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
@@ -219,6 +220,12 @@ class CPModel(CPTensor):
             sides = ", ".join(map(str, expected))
             raise ValueError(f"tensor must have shape ({sides}), but has {checked.shape}.")
         return checked, unit
+
+    def _repr_html_(self) -> str:
+        facts = f"rank {self.rank} of shape {self.shape}; relative error {self.relative_error:.4g}"
+        facts += "; not converged" * (not self.converged)
+        rows = numbered(self.weights, self.factor_errors)
+        return Summary(facts, ["component", "weight", "error"], rows).html(self)
 
     def __repr__(self) -> str:
         return (

@@ -1,73 +1,22 @@
 """Every command, from a file to its tables, its JSON, its folder and its errors."""
 
-import csv
 import json
-import shutil
+import shlex
 import subprocess
 import sys
+from html import unescape
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
+from tests.commands import INPUTS, TRUTH, as_json, commands, read_csv, tfjd
 from tests.samples import THEMES, themed_texts
 from tfjd.applications import load_model
-from tfjd.applications.cli.app import app
 from tfjd.applications.reports import page
 from tfjd.datasets import planted, planted_latent
-
-HOSTILE = [
-    "<script>document.title='run'</script>",
-    "=1+1",
-    "[bold]x[/bold]",
-    "$\\frac$",
-    "\x1b[31m",
-]
-VOTES, TRUTH = planted_latent.planted_crowd(planted_latent.contrary_confusions(12, 2), 200, 9)
-INPUTS = {
-    "topics": "texts.csv",
-    "communities": "edges.csv",
-    "factorize": "tensor.npy",
-    "diagonalize": "matrices.npz",
-    "crowd": "votes.csv",
-    "separate": "signals.csv",
-}
-commands = pytest.mark.parametrize("command", INPUTS)
-
-
-def tfjd(*arguments, **options):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
-
-
-def as_json(*arguments):
-    return json.loads(tfjd(*arguments, "--json").stdout)
-
-
-def read_csv(path):
-    return list(csv.reader(path.read_text("utf-8-sig").splitlines()))
-
-
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    """One input for each command, and under the command's name its results."""
-    folder = tmp_path_factory.mktemp("cli")
-    pd.DataFrame({"text": [f"{HOSTILE[0]} {text}" for text in themed_texts()]}).to_csv(
-        folder / "texts.csv"
-    )
-    graph = nx.relabel_nodes(
-        nx.karate_club_graph(), dict(zip([0, 33, 32, 1, 2], HOSTILE, strict=True))
-    )
-    nx.to_pandas_edgelist(graph).to_csv(folder / "edges.csv", index=False)
-    np.save(folder / "tensor.npy", planted.planted_tensor((9, 8, 7), 3, noise=0.01).tensor)
-    np.savez(folder / "matrices.npz", planted.planted_matrices(10, 12, 4, noise=0.01).matrices)
-    VOTES.to_csv(folder / "votes.csv", index=False)
-    np.savetxt(folder / "signals.csv", planted_latent.planted_sources(3000, 3)[0], delimiter=",")
-    for command, name in INPUTS.items():
-        assert tfjd(command, folder / name, "--out", folder / command).exit_code == 0
-    return folder
 
 
 def test_topics_have_the_same_numbers_everywhere(files):
@@ -193,36 +142,31 @@ def test_names_stay_text_in_the_terminal_the_page_and_a_spreadsheet(files):
 
 
 @commands
-def test_reports_work_in_a_browser_with_no_network(files, tmp_path, command):
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium")
-    probe = """<script>addEventListener("load", () => {
-        const search = document.getElementById("search");
-        if (search) { search.value = "Pia"; search.dispatchEvent(new Event("input")); }
-        const broken = [...document.images].filter((image) => !image.naturalWidth).length;
-        const cards = [...document.querySelectorAll(".card")].filter((card) => card.offsetHeight);
-        const shown = document.images.length || cards.length;
-        document.body.textContent = `broken ${broken}, shown ${shown}`;
-    });</script>"""
-    html = (files / command / "report.html").read_text("utf-8")
-    assert "://" not in html
-    (tmp_path / "page.html").write_text(html + probe, "utf-8")
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ]
-    arguments = [
-        browser,
-        *flags,
-        f"--user-data-dir={tmp_path}",
-        "--dump-dom",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    dom = subprocess.run(arguments, capture_output=True, text=True, timeout=60, check=True).stdout
-    assert f"broken 0, shown {html.count('<img') or 1}<" in dom
-    assert "<title>run" not in dom
+def test_a_report_has_the_command_that_repeats_its_run(files, command):
+    page = (files / command / "report.html").read_text("utf-8")
+    words = shlex.split(unescape(page.partition('id="command">')[2].partition("<")[0]))
+    assert words == ["tfjd", command, str(files / INPUTS[command])]
+    assert len(page.encode()) < 6e6
+
+
+def test_documents_keep_their_other_columns(tmp_path):
+    texts = themed_texts()
+    given = pd.DataFrame({"document": range(len(texts)), "author": "=Zoë, Jr.", "text": texts})
+    given.to_csv(tmp_path / "in.csv", index=False)
+    tfjd("topics", tmp_path / "in.csv", "-k", 3, "--out", tmp_path / "a")
+    tfjd("apply", tmp_path / "a", tmp_path / "in.csv", "--out", tmp_path / "b")
+    for folder in "ab":
+        found = pd.read_csv(tmp_path / folder / "documents.csv")
+        assert found["document (input)"].tolist() == given.document.tolist()
+        assert set(found.author) == {"'=Zoë, Jr."}
+
+
+def test_the_graph_for_gephi_has_each_node_s_community(files):
+    graph = nx.read_gexf(files / "communities/graph.gexf")
+    assert (len(graph), graph.size(), graph.size("weight")) == (34, 78, 231)
+    found = as_json("communities", files / "edges.csv")["communities"]
+    expected = {name.replace("\x1b", "\\x1b"): c for c, own in enumerate(found) for name in own}
+    assert dict(graph.nodes(data="community")) == expected
 
 
 def test_results_are_replaced_only_on_request_and_only_whole(files, tmp_path, monkeypatch):

@@ -37,7 +37,7 @@ def test_embeddings_from_a_file_are_fitted_and_applied(table, name):
     found = as_json("topics", table, "-k", 3, *given, "--out", out)
     assert found["read"][1]["counts"]["dimensions"] == 5
     applied = np.array(as_json("apply", out, table, *given)["rows"])[:, 1:].astype(float)
-    assert_allclose(applied, pd.read_csv(out / "documents.csv", index_col=0), atol=1e-6)
+    assert_allclose(applied, pd.read_csv(out / "documents.csv", index_col=0).iloc[:, :4], atol=1e-6)
     assert "words alone" in as_json("apply", out, table)["notes"][0]
 
 

@@ -94,3 +94,38 @@ def test_real_crowds_are_labelled_as_well_as_by_crowd_kit(data, name, published)
     truth = pd.read_csv(data / "crowd" / name / "truth.csv", index_col="task")["label"]
     labels = DawidSkene().fit_predict(pd.read_csv(data / "crowd" / name / "labels.csv"))
     assert 100 * np.mean(labels[truth.index] != truth) < published + 0.5
+
+
+def test_one_vote_a_task_gives_the_votes_back_with_modest_confidence():
+    votes = VOTES.groupby("task").head(1)
+    with pytest.warns(IdentifiabilityWarning, match="No task has two votes"):
+        model = DawidSkene().fit(votes)
+    assert_array_equal(model.labels_, votes.label)
+    assert model.probas_.max(axis=None) < 0.8
+
+
+def test_confidence_is_calibrated_and_falls_when_workers_err_together():
+    confusions = np.array(
+        [skill * np.eye(2) + (1 - skill) / 2 for skill in np.linspace(0.2, 0.7, 30)]
+    )
+    votes, truth = planted_crowd(confusions, 2000, 4)
+    model = DawidSkene().fit(votes)
+    right = np.mean(model.labels_ == truth)
+    assert model.probas_.max(axis=1).mean() == pytest.approx(right, abs=0.03)
+    copies = pd.concat([votes.assign(worker=votes.worker + 30 * copy) for copy in range(3)])
+    copied = DawidSkene().fit(copies)
+    assert copied.dependence_ > model.dependence_ + 0.1
+    assert copied.probas_.max(axis=1).mean() < right + 0.08
+
+
+@pytest.mark.filterwarnings("ignore:No task has two votes")
+@pytest.mark.parametrize("name", ["bluebird", "rte", "web"])
+@pytest.mark.parametrize("n_votes", [1, 2, 3, 5])
+def test_thinned_real_crowds_are_labelled_no_worse_than_by_the_majority(data, name, n_votes):
+    truth = pd.read_csv(data / "crowd" / name / "truth.csv", index_col="task")["label"]
+    votes, gains = pd.read_csv(data / "crowd" / name / "labels.csv"), []
+    for seed in range(5):
+        few = votes.sample(frac=1, random_state=seed).groupby("task").head(n_votes)
+        found = DawidSkene().fit_predict(few), pd.crosstab(few.task, few.label).idxmax(axis=1)
+        gains.append(np.subtract(*(np.mean(labels[truth.index] == truth) for labels in found)))
+    assert np.mean(gains) > -0.01

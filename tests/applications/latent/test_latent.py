@@ -101,10 +101,9 @@ def test_one_gaussian_fit_matches_ten_restarts(case):
     assert model.aic(samples) == pytest.approx(peer.aic(samples))
 
 
-def test_more_gaussians_than_dimensions_come_from_splitting():
+def test_more_gaussians_than_dimensions_are_ordinary():
     samples, means = planted_gaussians(3000, 2, 5, spread=12)
-    with pytest.warns(IdentifiabilityWarning, match="only 2 of the 5"):
-        model = SphericalGaussianMixture(5).fit(samples)
+    model = SphericalGaussianMixture(5).fit(samples)
     assert error(means, model.means_) < 0.2
     drawn, labels = model.sample(3000)
     assert np.mean(model.predict(drawn) == labels) > 0.9
@@ -160,3 +159,19 @@ def test_a_near_constant_sequence_gives_valid_probabilities_and_a_warning(rare, 
 def test_bad_sequences_name_their_cause(symbols, lengths, message):
     with pytest.raises(ValueError, match=message):
         HiddenMarkovModel(2).fit(symbols, lengths)
+
+
+def test_symbols_may_be_large_numbers_or_strings_and_have_gaps():
+    symbols = draw(Chain(*planted_chain(3, 5)), 3000, np.random.default_rng(0))[0]
+    plain = HiddenMarkovModel(3).fit(symbols)
+    large, words = (
+        np.where(symbols == 4, 250_000, symbols),
+        np.array(list("abcde"), object)[symbols],
+    )
+    for X in (large, words):
+        model = HiddenMarkovModel(3).fit(X)
+        assert_allclose(model.transmat_, plain.transmat_)
+        assert model.bic(X) == pytest.approx(plain.bic(symbols))
+    words[::10] = None
+    assert_allclose(HiddenMarkovModel(3).fit(words).transmat_, plain.transmat_, atol=0.06)
+    assert plain.score([0, np.nan]) == pytest.approx(plain.score([0]))

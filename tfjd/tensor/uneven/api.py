@@ -11,6 +11,7 @@ from tensorly.parafac2_tensor import Parafac2Tensor
 from tfjd.arrays import Array, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.trust.identifiability import ALWAYS_NAMED, separations, warn_spare
 from tfjd.linalg.columns import canonical_signs
 from tfjd.runtime.blas import inner
@@ -62,6 +63,11 @@ class Parafac2Model(Parafac2Tensor):
     @classmethod
     def _restored(cls, content: dict[str, Any]) -> Self:
         return cls(**content)
+
+    def _repr_html_(self) -> str:
+        facts = f"{len(self.projections)} slices; relative error {self.relative_error:.4g}"
+        facts += "; not converged" * (not self.converged)
+        return Summary(facts, ["component", "weight"], numbered(self.weights)).html(self)
 
     def __repr__(self) -> str:
         return (

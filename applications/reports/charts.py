@@ -1,0 +1,137 @@
+"""The parts from which the reports' figures are made, in Plotly's terms."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from tfjd.applications.reports.result import Chart, Figure
+from tfjd.arrays import Array, Indices
+from tfjd.boundary.display import readable
+
+Trace = dict[str, Any]
+
+COLOURS = (
+    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f"),
+    *("#bcbd22", "#17becf", "#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#c49c94"),
+    *("#f7b6d2", "#c7c7c7", "#dbdb8d", "#9edae5"),
+)
+# A trace has no more points than this, which keeps a page small and quick.
+MOST_POINTS = 2000
+LONGEST_NAME, LONGEST_TICK = 80, 26
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def text(value: Any, longest: int = LONGEST_NAME) -> str:
+    """Return a user's text such that Plotly, which knows some HTML, shows it as it is."""
+    plain = readable(value)
+    return escape(plain if len(plain) <= longest else plain[: longest - 1] + "…", quote=False)
+
+
+def figure(
+    traces: Iterable[Trace],
+    x: str | Figure = "",
+    y: str | Figure = "",
+    height: int = 360,
+    **layout: Any,
+) -> Figure:
+    """An axis is its title, or its whole description."""
+    xaxis, yaxis = (axis(own) if isinstance(own, str) else own for own in (x, y))
+    layout |= {"xaxis": xaxis, "yaxis": yaxis, "height": height}
+    return {"data": list(traces), "layout": layout}
+
+
+def single(only: Figure) -> Chart:
+    return Chart({"": only})
+
+
+def axis(title: str = "", **options: Any) -> Figure:
+    return {"title": {"text": text(title)}, **options}
+
+
+def counting(title: str, count: int, **options: Any) -> Figure:
+    """An axis with ticks at whole numbers only."""
+    return axis(title, **({"dtick": 1} if count <= 20 else {}), **options)
+
+
+def named(title: str, names: Any, most: int = 60, **options: Any) -> Figure:
+    """An axis on which the places 0, 1, 2, … have names."""
+    places = range(0, len(names), -(-len(names) // most))
+    ticks = [text(names[place], LONGEST_TICK) for place in places]
+    return axis(title, tickvals=places, ticktext=ticks, zeroline=False, **options)
+
+
+def along(title: str, labels: Sequence[Any] | None, count: int) -> tuple[Array, Figure]:
+    """Return places and an axis for labels; numbers in order, such as wavelengths, are places."""
+    if labels is None:
+        return np.arange(count), counting(title, count)
+    try:
+        numbers = np.array(labels, float)
+        if (np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all():
+            return numbers, axis(title)
+    except ValueError:
+        pass
+    return np.arange(count), named(title, labels, 24)
+
+
+def line(x: Any, y: Any, index: int, name: Any = None, **options: Any) -> Trace:
+    return {
+        "x": x,
+        "y": y,
+        "name": text(index if name is None else name),
+        "legendgroup": index,
+        "mode": "lines+markers" if len(y) <= 40 else "lines",
+        "line": {"color": colour(index), "width": 1.5},
+        **options,
+    }
+
+
+def band(x: Any, low: Array, high: Array, index: int) -> Trace:
+    """The area between two curves, which the legend hides with the line of this index."""
+    outline = {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([low, high[::-1]])}
+    shade = {"fill": "toself", "fillcolor": colour(index), "opacity": 0.2, "mode": "none"}
+    return outline | shade | {"legendgroup": index, "showlegend": False, "hoverinfo": "skip"}
+
+
+def dots(x: Any, y: Any, tips: Iterable[Any] | None, index: int = 0, **options: Any) -> Trace:
+    """`tips` show on hovering, and may have several lines each, as a tuple."""
+    trace = {"x": x, "y": y, "mode": "markers", "marker": {"color": colour(index), "size": 8}}
+    if tips is not None:
+        lines = (tip if isinstance(tip, tuple) else (tip,) for tip in tips)
+        trace |= {"hovertext": ["<br>".join(map(text, own)) for own in lines], "hoverinfo": "text"}
+    return trace | options
+
+
+def reach(middle: Array, low: Array, high: Array, index: int) -> Figure:
+    """Error bars."""
+    style = {"color": colour(index), "thickness": 1.2, "width": 0}
+    return {"array": high - middle, "arrayminus": middle - low, **style}
+
+
+def heatmap(matrix: Array, x: Figure, y: Figure, title: str) -> Figure:
+    """Darkness goes with the square root, so that small values still show."""
+    shades = [[0, "#f7fbff"], [0.04, "#d0e1f2"], [0.25, "#6baed6"], [1, "#08306b"]]
+    cells = {"type": "heatmap", "z": matrix, "zmin": 0, "colorscale": shades}
+    cells["hovertemplate"] = "%{y} to %{x}: %{z:.3g}<extra></extra>"
+    cells["colorbar"] = {"title": {"text": text(title), "side": "right"}, "thickness": 12}
+    square = {"constrain": "domain", "showgrid": False, "zeroline": False}
+    rows = y | square | {"autorange": "reversed", "scaleanchor": "x"}
+    return figure([cells], x | square, rows, min(460, 200 + 40 * len(matrix)), meta="square")
+
+
+def chosen(values: Array, best: int, x: str, y: str, first: int = 1) -> Figure:
+    """A score for each number of components, with the one in use marked."""
+    counts = np.arange(first, first + len(values))
+    mark = {"type": "line", "x0": best, "x1": best, "yref": "paper", "y0": 0, "y1": 1}
+    mark["line"] = {"color": colour(1), "dash": "dash"}
+    curve = line(counts, values, 0, y, mode="lines+markers")
+    return figure([curve], counting(x, len(values)), y, 260, shapes=[mark])
+
+
+def largest(sizes: Array, most: int = MOST_POINTS) -> Indices:
+    """Return the places of the largest, in their own order."""
+    return np.sort(np.argsort(-sizes, kind="stable")[:most])

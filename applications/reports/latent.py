@@ -1,0 +1,215 @@
+"""What is shown of the classes in a table, and of the states behind sequences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tfjd.applications.latent.profiles import Part, profile_table
+from tfjd.applications.latent.three_views import one_hot
+from tfjd.applications.reports import charts as c
+from tfjd.applications.reports.result import (
+    Chart,
+    Figure,
+    Result,
+    Section,
+    Sheet,
+    frame_sheet,
+    matrix_sheet,
+)
+from tfjd.arrays import Array, Indices
+from tfjd.boundary.display import readable
+from tfjd.datasets.samples import Samples
+from tfjd.runtime.isolation import isolated
+
+N_TRAITS, N_SHOWN, MOST_PROFILED = 3, 15, 30
+MOST_STEPS, MOST_CHANNELS = 5000, 6
+DOUBTFUL = 0.9
+COVARIANCES = {"full": "correlated", "diag": "independent", "spherical": "equally spread"}
+
+
+def classes_result(model: Any, samples: Samples, source: str) -> Result:
+    return _result(model, samples, samples.frame, source, "class")
+
+
+def states_result(model: Any, samples: Samples, data: Any, source: str) -> Result:
+    return _result(model, samples, data, source, "state")
+
+
+def assigned(model: Any, data: Any, samples: Samples) -> tuple[Indices, Array]:
+    """Return each row's class, which in a chain is on the likeliest path, and its probabilities."""
+    if not hasattr(model, "transmat_"):
+        return (beliefs := model.predict_proba(data)).argmax(axis=1), beliefs
+    return model.predict(data, samples.lengths), model.predict_proba(data, samples.lengths)
+
+
+def rows_sheet(labels: Indices, beliefs: Array, samples: Samples, is_chain: bool) -> Sheet:
+    noun = "state" if is_chain else "class"
+    rows = zip(samples.names, labels.tolist(), beliefs, strict=True)
+    header = ["row", noun, "probability", *(f"p({n})" for n in range(beliefs.shape[1]))]
+    cells = ([name, label, float(own[label]), *own.tolist()] for name, label, own in rows)
+    return Sheet(header, cells, samples.others)
+
+
+def _result(model: Any, samples: Samples, data: Any, source: str, noun: str) -> Result:
+    is_chain, k, frame = noun == "state", model.n_components_, samples.frame
+    nouns, things = ("states", "steps") if is_chain else ("classes", "samples")
+    labels, beliefs = assigned(model, data, samples)
+    sure, counts = beliefs[np.arange(len(labels)), labels], np.bincount(labels, minlength=k)
+    profiles = _profiles(model, data, beliefs).rename(columns={"class": noun})
+    shares, traits = (
+        profiles[:k].estimate.to_numpy(),
+        _standardised(profiles[k:], frame, k, beliefs),
+    )
+    columns = {noun: range(k), things: counts, "share": shares}
+    columns["confidence"] = np.bincount(labels, sure, k) / np.where(counts, counts, np.nan)
+    if is_chain:
+        columns["mean stay"] = np.minimum(1 / (1 - model.transmat_.diagonal() + 1e-300), len(frame))
+    columns["stands out in"] = [_described(own) if k > 1 else "" for _, own in traits.groupby(noun)]
+    summary, scores = frame_sheet(pd.DataFrame(columns)), frame_sheet(model.scores_.reset_index())
+    profiles["category"] = profiles["category"].where(profiles["category"].notna(), "")
+
+    def tables() -> dict[str, Sheet]:
+        sheets = {nouns: summary, things: rows_sheet(labels, beliefs, samples, is_chain)}
+        if is_chain:
+            sheets["transitions"] = matrix_sheet("from", range(k), "to", model.transmat_)
+        return sheets | {"profiles": frame_sheet(profiles), "scores": scores}
+
+    def sections() -> list[Section]:
+        told = f"Confidence is the mean probability that a row is in the {noun} that it was given."
+        found = [Section(nouns.capitalize(), told, sheet=summary)]
+        if is_chain:
+            found.append(_sequence_section(samples, data, labels, k))
+        told = "With 95% intervals. Measurements are in standard deviations from their mean."
+        told += f" These {MOST_PROFILED} differ most." * (len(traits) > k * MOST_PROFILED)
+        found.append(Section("Profiles", told, _profile_chart(traits, noun)))
+        if is_chain:
+            ends = (c.counting(f"{way} state", k) for way in ("to", "from"))
+            steps = c.single(c.heatmap(model.transmat_, next(ends), next(ends), "probability"))
+            found.append(Section("Transitions", "Where the next step goes from each state.", steps))
+        if len(model.scores_) > 1:
+            curve = c.single(c.chosen(model.scores_.bic.to_numpy(), k, nouns, "BIC"))
+            found.append(Section(f"The number of {nouns}", "A lower BIC is better.", curve, scores))
+        worst = [row for row in np.argsort(sure, kind="stable")[:N_SHOWN] if sure[row] < DOUBTFUL]
+        shown = frame.iloc[worst, :8].astype(object).fillna("").to_numpy().tolist()
+        rows = [
+            [samples.names[row], int(labels[row]), float(sure[row]), *own]
+            for row, own in zip(worst, shown, strict=True)
+        ]
+        told = f"{(sure < DOUBTFUL).sum():,} have a probability under {DOUBTFUL}."
+        doubts = Sheet(["row", noun, "probability", *frame.columns[:8]], rows) if rows else None
+        return [*found, Section(f"The most doubtful {things}", told, sheet=doubts)]
+
+    kinds = _kinds(model, frame)
+    facts = f"{k} {nouns if k > 1 else noun} in {len(frame):,} {things}"
+    if samples.lengths is not None and len(samples.lengths) > 1:
+        facts += f" of {len(samples.lengths):,} sequences"
+    n_numeric = sum(kind == "numeric" for kind in kinds.values())
+    facts += f"; columns: {n_numeric} numeric and {len(kinds) - n_numeric} categorical"
+    if (covariance := getattr(model, "covariance_type", None)) and n_numeric > 1:
+        facts += f", {COVARIANCES[covariance]} within a {noun}"
+    json = {f"n_{things}": len(frame), f"n_{nouns}": k, "kinds": kinds, "shares": shares}
+    json |= {"covariance": covariance, "labels": labels, "profiles": profiles.to_dict("records")}
+    json["scores"] = [dict(zip(scores.header, row, strict=True)) for row in scores.rows]
+    json |= {"transitions": model.transmat_} if is_chain else {}
+    return Result(
+        f"{nouns.capitalize()} of {source}", facts, summary, json, tables, sections, model
+    )
+
+
+def _kinds(model: Any, frame: pd.DataFrame) -> dict[str, str]:
+    known = getattr(model, "categories_", [getattr(model, "symbols_", None)] * frame.shape[1])
+    return {
+        n: "numeric" if own is None else "categorical" for n, own in zip(frame, known, strict=True)
+    }
+
+
+@isolated()
+def _profiles(model: Any, data: Any, beliefs: Array) -> pd.DataFrame:
+    if hasattr(model, "profiles"):
+        return model.profiles(data)
+    if hasattr(model, "symbols_"):
+        shown = one_hot(pd.Index(model.symbols_).get_indexer(data), len(model.symbols_))
+        parts = [Part(data.name, model.emissionprob_, shown, model.symbols_)]
+    else:
+        parts = [
+            Part(name, model.means_[:, [n]], data[[name]].to_numpy()) for n, name in enumerate(data)
+        ]
+    is_full = getattr(model, "covariance_type", None) == "full"
+    return profile_table(parts, beliefs.mean(axis=0), beliefs.T, is_full)
+
+
+def _standardised(
+    profiles: pd.DataFrame, frame: pd.DataFrame, k: int, beliefs: Array
+) -> pd.DataFrame:
+    """Add each row's `trait`, its `centre` and `scale` over all classes, and how `far` it is."""
+    is_number = profiles.category.isna().to_numpy()
+    centre = (profiles.estimate.to_numpy().reshape(-1, k) @ beliefs.mean(axis=0)).repeat(k)
+    spreads = profiles.column.map(frame.std(numeric_only=True)).to_numpy(float)
+    scale = np.where(is_number, spreads, np.sqrt(np.abs(centre * (1 - centre))) + 0.05) + 1e-300
+    pairs = zip(profiles.column, profiles.category, is_number, strict=True)
+    names = [name if is_plain else f"{name} = {own}" for name, own, is_plain in pairs]
+    far = (profiles.estimate - centre) / scale
+    return profiles.assign(trait=names, is_number=is_number, centre=centre, scale=scale, far=far)
+
+
+def _described(traits: pd.DataFrame) -> str:
+    telling = traits.assign(size=traits.far.abs())[traits.is_number | (traits.far > 0)]
+    rows = telling.nlargest(N_TRAITS, "size").itertuples()
+    return ", ".join(
+        f"{'high' if row.far > 0 else 'low'} {row.trait} ({readable(row.estimate)})"
+        if row.is_number
+        else f"{row.trait} ({row.estimate:.0%})"
+        for row in rows
+    )
+
+
+def _profile_chart(traits: pd.DataFrame, noun: str) -> Chart:
+    views, k = {}, traits[noun].max() + 1
+    for is_number, all_rows in traits.groupby("is_number"):
+        kept = c.largest(np.ptp(all_rows.far.to_numpy().reshape(-1, k), axis=1), MOST_PROFILED)
+        traces = []
+        for index, own in all_rows.groupby(noun):
+            rows = own.iloc[kept]
+            ends = rows[["estimate", "low", "high"]].to_numpy().T
+            tips = [
+                (f"{noun} {index}: {name}", "{} ({} to {})".format(*map(readable, three)))
+                for name, three in zip(rows.trait, ends.T.tolist(), strict=True)
+            ]
+            ends = (ends - rows.centre.to_numpy()) / rows.scale.to_numpy() if is_number else ends
+            y = np.arange(len(rows)) + 0.6 * (index - (k - 1) / 2) / k
+            bars = c.reach(ends[0], ends[1], ends[2], index)
+            traces.append(c.dots(ends[0], y, tips, index, error_x=bars, name=f"{noun} {index}"))
+        names = c.named("", rows.trait.tolist(), autorange="reversed")
+        x = "standard deviations from the mean" if is_number else "probability"
+        height = 130 + len(kept) * min(18 + 4 * k, 40)
+        views["measurements" if is_number else "answers"] = c.figure(traces, x, names, height)
+    return Chart(views, "Show")
+
+
+def _sequence_section(samples: Samples, data: Any, labels: Indices, k: int) -> Section:
+    """The states are a strip of colour behind the signal."""
+    states, frame = labels[:MOST_STEPS], pd.DataFrame(data)[:MOST_STEPS]
+    times = None if samples.times is None else samples.times[:MOST_STEPS]
+    is_timed = times is not None and bool((np.diff(times).astype(float) > 0).all())
+    x = times if is_timed else np.arange(len(states))
+    shades = [[(n + side) / k, c.colour(n)] for n in range(k) for side in (0, 1)]
+    strip: Figure = {"type": "heatmap", "x": x, "z": [states], "zmin": -0.5, "zmax": k - 0.5}
+    strip |= {"colorscale": shades, "opacity": 0.35, "hoverinfo": "skip"}
+    strip["colorbar"] = {"title": {"text": "state"}, "dtick": 1, "thickness": 12}
+    views = {}
+    for name, column in frame.iloc[:, :MOST_CHANNELS].items():
+        trace = {"x": x, "yaxis": "y2", "line": {"color": "#1c2530", "width": 1}, "text": states}
+        trace["hovertemplate"] = "%{x}: %{y}, state %{text}<extra></extra>"
+        if column.dtype == object:
+            codes, symbols = pd.factorize(column, sort=True)
+            trace |= {"y": np.where(codes < 0, np.nan, codes), "mode": "markers"}
+            trace["marker"], front = {"size": 3, "color": "#1c2530"}, c.named(name, symbols, 20)
+        else:
+            trace["y"], front = column.to_numpy(), c.axis(name, tickmode="auto")
+        front |= {"overlaying": "y", "automargin": True, "showgrid": False, "zeroline": False}
+        along = c.axis("time" if is_timed else "step", rangeslider={"thickness": 0.08})
+        views[name] = c.figure([trace], along, {"visible": False}, 400, yaxis2=front)
+    told = "Colour is the state on the likeliest path. Drag to zoom."
+    told += f" These are the first {MOST_STEPS:,} steps." * (len(labels) > MOST_STEPS)
+    return Section("The states over the signal", told, Chart(views, "Column", [strip]))

@@ -1,0 +1,99 @@
+"""The charts of a topic model: its map and words, its prevalence, and its tree."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import dendrogram
+
+from tfjd.applications.reports import charts as c
+from tfjd.applications.reports.result import Chart, Section, Sheet
+from tfjd.applications.topics.model import TopicModel
+from tfjd.applications.topics.summaries import departures, leading_words
+
+# As many as the page shows, at each place of its slider.
+N_WORDS, RELEVANCES = 20, np.linspace(0, 1, 11)
+MOST_TOGETHER, MOST_GROUPS = 10, 40
+
+
+def explorer(model: TopicModel, names: list[str], weak: list[int]) -> Section:
+    topics, weights = model.components_, model.weights_
+    orders = np.hstack([leading_words(topics, weights, N_WORDS, r) for r in RELEVANCES])
+    counts = topics * weights[:, None] * model.word_counts_.sum()
+    corpus, words = counts.sum(axis=0), model.vocabulary_
+    details = [
+        {
+            "title": name,
+            "words": [c.text(n if words is None else words[n], c.LONGEST_TICK) for n in own],
+            "own": [float(f"{count:.5g}") for count in row[own]],
+            "corpus": [float(f"{count:.5g}") for count in corpus[own]],
+        }
+        for name, row, own in zip(names, counts, map(np.unique, orders), strict=True)
+    ]
+    units = departures(topics, weights)
+    units -= units.mean(axis=1, keepdims=True)
+    energies, axes = np.linalg.eigh(units.T @ units)
+    x, y = np.pad(axes * np.sqrt(energies.clip(0)), ((0, 0), (1, 0)))[:, :-3:-1].T
+    tips = ((name, f"{weight:.1%} of words") for name, weight in zip(names, weights, strict=True))
+    discs = c.dots(x, y, tips, mode="markers+text", text=[*map(str, range(len(names)))])
+    discs["marker"] = {
+        "size": np.sqrt(weights / weights.max()) * min(64, 260 / np.sqrt(len(names))) + 6,
+        "color": ["#bbbbbb" if topic in weak else "#7fb0dc" for topic in range(len(names))],
+    }
+    discs["selected"] = {"marker": {"color": "#f0a040"}}
+    discs["unselected"] = {"marker": {"opacity": 0.6}, "textfont": {"color": "#1c2530"}}
+    bare = {"showticklabels": False, "showgrid": False}
+    caption = (
+        "Topics with like words lie close together; area is prevalence"
+        + ", and grey ones are unreliable" * bool(weak)
+        + ". Click one for its words. A lower relevance favours those that are rare elsewhere."
+    )
+    chart = Chart({"": c.figure([discs], bare, bare, 480)}, kind="topics", extra=details)
+    return Section("Map of the topics", caption, chart)
+
+
+def prevalence(sheet: Sheet, by: Any, names: list[str]) -> Section:
+    """Dates and numbers get lines with bands, and other groups dots with bars."""
+    table = pd.DataFrame(list(sheet.rows), columns=sheet.header)
+    first = table[table.topic == 0]
+    kept = c.largest(first.n_documents.to_numpy(), MOST_GROUPS)
+    groups, places = first.group.iloc[kept].tolist(), np.arange(len(kept))
+    is_ordered, curves = by.dtype.kind in "iufM", []
+    for topic, rows in table.groupby("topic"):
+        share, low, high = rows[["share", "low", "high"]].to_numpy(float)[kept].T
+        tips = [
+            (names[topic], f"{group}: {middle:.1%} ({a:.1%} to {b:.1%})")
+            for group, middle, a, b in zip(groups, share, low, high, strict=True)
+        ]
+        marks = c.dots(places, share, tips, topic, name=c.text(names[topic], 30), legendgroup=topic)
+        if is_ordered:
+            curves.append([c.band(places, low, high, topic), marks | {"mode": "lines+markers"}])
+        else:
+            curves.append([marks | {"error_y": c.reach(share, low, high, topic)}])
+    together = "all" if len(curves) <= MOST_TOGETHER else f"the {MOST_TOGETHER} most prevalent"
+    shown = {together: [trace for own in curves[:MOST_TOGETHER] for trace in own]}
+    x, y = (
+        c.named(by.name, groups, 20 if is_ordered else 40),
+        c.axis("share", tickformat=".0%", rangemode="tozero"),
+    )
+    views = {
+        n: c.figure(own, x, y, 440)
+        for n, own in (shown | dict(zip(names, curves, strict=True))).items()
+    }
+    caption = "Each topic's mean share of a document, with its 95% interval."
+    caption += f" These are the {MOST_GROUPS} largest groups." * (len(first) > MOST_GROUPS)
+    return Section(f"Topics by {by.name}", caption, Chart(views, "Topic"))
+
+
+def tree(model: TopicModel, names: list[str]) -> Section:
+    found = dendrogram(model.tree(), no_plot=True)
+    # SciPy puts the leaves at 5, 15, 25, …. A gap ends each bracket.
+    x, y = (
+        np.c_[found[key], np.full(len(names) - 1, np.nan)].ravel() for key in ("dcoord", "icoord")
+    )
+    leaves = [names[topic] for topic in found["leaves"]]
+    side = c.named("", leaves, len(leaves), autorange="reversed", showgrid=False)
+    side["ticktext"] = [c.text(name, 36) for name in leaves]
+    brackets = c.line(x, (y - 5) / 10, 0, mode="lines", hoverinfo="x")
+    chart = c.single(c.figure([brackets], "distance", side, 90 + 20 * len(leaves)))
+    return Section("Tree of the topics", "Topics that join early could be merged.", chart)

@@ -1,0 +1,111 @@
+"""`tfjd classes` and `tfjd states`, on the files that people have."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.datasets import load_iris
+from sklearn.metrics import adjusted_rand_score as ari
+
+from tests.commands import as_json, tfjd
+from tests.samples import survey
+from tfjd.applications import MultiViewMixture
+from tfjd.datasets.planted_latent import planted_series
+from tfjd.datasets.samples import Choice, read_samples
+
+PEOPLE, GROUPS = survey()
+SERIES, STATES = planted_series(900, 2, 3, 6)
+
+
+def applied(model, file):
+    return [row[1] for row in as_json("apply", model, file)["rows"]]
+
+
+def test_a_survey_s_classes_join_back_to_its_people(tmp_path):
+    people = PEOPLE.assign(id=range(400), name=[f"person {n}" for n in range(400)], country="FI")
+    people.to_csv(file := tmp_path / "a.csv", sep=";", index=False, na_rep="NA")
+    found = as_json("classes", file, "--out", tmp_path)
+    assert list(found["kinds"].values()) == ["numeric"] * 2 + ["categorical"] * 2
+    assert found["n_classes"] == 2
+    assert ari(GROUPS, found["labels"]) > 0.9
+    rows = pd.read_csv(tmp_path / "samples.csv")
+    assert (rows["class"].tolist(), rows.name.tolist()) == (found["labels"], people.name.tolist())
+    people.iloc[:, ::-1].to_csv(other := tmp_path / "b.csv")
+    assert applied(tmp_path, other) == found["labels"]
+    stated = as_json("classes", file, "-k", 2, "--numeric", "children", "--ignore", "home")
+    assert set(stated["kinds"].values()) == {"numeric"}
+
+
+def test_correlated_measurements_get_full_covariances(tmp_path):
+    np.save(tmp_path / "iris.npy", (iris := load_iris()).data)
+    found = as_json("classes", tmp_path / "iris.npy", "-k", 3)
+    assert found["covariance"] == "full"
+    assert ari(iris.target, found["labels"]) > 0.9
+
+
+def test_a_model_from_python_is_applied_to_text(tmp_path):
+    frame = PEOPLE.assign(home=PEOPLE.home == "owns")
+    model = MultiViewMixture(2, kinds={"age": "numeric", "income": "numeric"}).fit(frame)
+    model.save(tmp_path / "model.tfjd")
+    frame.to_csv(tmp_path / "a.csv")
+    assert applied(tmp_path, tmp_path / "a.csv") == model.predict(frame).tolist()
+
+
+def test_shuffled_steps_are_put_in_their_sequences_and_in_order(tmp_path):
+    frame = pd.DataFrame(SERIES, columns=["x", "y"]).assign(subject=np.repeat(list("abc"), 300))
+    frame["date"] = np.tile(pd.date_range("2020-01-01", periods=300), 3)
+    frame.loc[100:110, "x"] = np.nan
+    frame.sample(frac=1, random_state=0).to_csv(file := tmp_path / "a.csv", index=False)
+    found = as_json("states", file, "--out", tmp_path)
+    assert (found["n_states"], found["read"][0]["counts"]["sequences"]) == (3, 3)
+    assert min(np.diagonal(found["transitions"])) > 0.85
+    steps = pd.read_csv(tmp_path / "steps.csv").sort_values(["subject", "date"])
+    assert ari(STATES, steps.state) > 0.97
+    assert applied(tmp_path, file) == found["labels"]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda rows: "\n".join(map("".join, rows)),
+        lambda rows: "\n".join(map(" ".join, rows)),
+        lambda rows: "".join(f">gene {n}\n{''.join(row)}\n" for n, row in enumerate(rows)),
+        lambda rows: "user,event\n" + "".join(f"u{n},{s}\n" for n, r in enumerate(rows) for s in r),
+    ],
+)
+def test_symbols_in_any_layout(tmp_path, written):
+    letters = np.array(list("ABCDEF"))[2 * STATES + (SERIES[:, 0] % 1 < 0.5)]
+    (file := tmp_path / "a.txt").write_text(written(letters.reshape(3, -1)))
+    found = as_json("states", file, "-k", 3, "--out", tmp_path)
+    assert found["read"][0]["counts"] == {"rows": 900, "columns": 1, "sequences": 3}
+    assert ari(STATES, found["labels"]) > 0.98
+    assert applied(tmp_path, file) == found["labels"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--columns", "age,home"], "three columns or more"),
+        (["--numeric", "height"], "without 'height'"),
+        (["--covariance", "full"], "all numeric"),
+        (["--ignore", "height"], "height"),
+    ],
+)
+def test_an_impossible_request_is_named(tmp_path, flags, message):
+    PEOPLE.to_csv(tmp_path / "a.csv")
+    result = tfjd("classes", tmp_path / "a.csv", *flags)
+    assert result.exit_code == 1
+    assert message in result.stderr
+
+
+@given(
+    st.sampled_from(",;\t|"), st.sampled_from(["", "NA", "?"]), st.booleans(), st.integers(30, 99)
+)
+@settings(derandomize=True, deadline=None, max_examples=15)
+def test_a_table_is_read_back_as_it_was_written(tmp_path_factory, separator, gap, index, n):
+    frame = PEOPLE[:n].dropna(how="all").reset_index(drop=True)
+    file = tmp_path_factory.mktemp("table") / "a.csv"
+    frame.to_csv(file, sep=separator, na_rep=gap, index=index)
+    found = read_samples(file, Choice(), {}, in_order=False).frame
+    assert found.astype(object).fillna(0).to_dict() == frame.astype(object).fillna(0).to_dict()
