@@ -159,16 +159,16 @@ def spatial_filters(data: Path | None) -> None:
 
 
 def low_rank() -> None:
-    print_header("rank 10, 20 matrices", "ms", "growth", "extra memory / input", "error")
+    print_header("rank 10, 20 matrices", "ms", "growth", "input GB", "resident GB", "error")
     times = []
     for d in (500, 1600):
         planted = planted_matrices(20, d, 10, noise=0.01)
         call = partial(tfjd.joint_diagonalize, planted.matrices, 10)
         seconds, fit = timed(call)
         times.append(seconds)
-        memory = harness.peak_bytes(call) / planted.matrices.nbytes
+        memory = planted.matrices.nbytes / 1e9, harness.peak_resident(call) / 1e9
         error = match_columns(planted.left, fit.factors)[1].mean()
-        print_row(f"d = {d}", 1e3 * seconds, seconds / times[0], memory, error)
+        print_row(f"d = {d}", 1e3 * seconds, seconds / times[0], *memory, error)
 
 
 def kernel_rates() -> None:

@@ -7,7 +7,6 @@ import platform
 import subprocess
 import sys
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
 from importlib.metadata import version
@@ -58,16 +57,6 @@ def with_best_threads(peer: Callable[[], Result]) -> tuple[float, Result]:
     return min(single, timed(peer), key=lambda outcome: outcome[0])
 
 
-def peak_bytes(call: Callable[[], object]) -> int:
-    """Return the most memory that a call holds at once, beyond what existed before it."""
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def peak_resident(call: Callable[[], object]) -> int:
     """Return the peak resident bytes of a fresh Linux process that loads a call and makes it."""
     program = (
@@ -75,7 +64,7 @@ def peak_resident(call: Callable[[], object]) -> int:
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     return 1024 * int(
-        subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(call))
+        subprocess.check_output([sys.executable, "-c", program], input=pickle.dumps(call, 5))
     )
 
 

@@ -1,140 +1,183 @@
-"""Latent models and source separation against crowd-kit, scikit-learn, hmmlearn and restarts."""
+"""Mixtures and chains against scikit-learn, hmmlearn, StepMix, and our own EM from k-means."""
 
 import logging
 import re
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from crowdkit.aggregation import DawidSkene as CrowdKit
-from crowdkit.aggregation import MajorityVote
-from hmmlearn.hmm import CategoricalHMM
-from scipy.special import logsumexp
-from sklearn.datasets import load_digits
-from sklearn.decomposition import FastICA
-from sklearn.mixture import GaussianMixture
+from hmmlearn.hmm import CategoricalHMM, GaussianHMM
+from sklearn import datasets, mixture
+from sklearn.metrics import adjusted_mutual_info_score
+from sklearn.preprocessing import scale
+from stepmix import StepMix
+from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
-from benchmarks.harness import print_header, print_row, timed, with_best_threads
-from tfjd.applications import (
-    JADE,
-    SOBI,
-    DawidSkene,
-    HiddenMarkovModel,
-    MultiViewMixture,
-    SphericalGaussianMixture,
-)
-from tfjd.applications.latent.markov_chains import Chain, draw
+from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
+from tfjd import applications as models
+from tfjd.applications.latent.em import EM
+from tfjd.applications.latent.markov_chains import Chain, Markov, draw
+from tfjd.applications.latent.mixture import Mixture
+from tfjd.applications.latent.starts import k_means_start
+from tfjd.arrays import Array
 from tfjd.datasets import planted_latent as planted
+from tfjd.datasets import read_signals
+from tfjd.runtime.isolation import isolated
 
 N_STARTS = 10
 
 
-def plain_em(views: list[np.ndarray], k: int, seed: int) -> float:
-    """Run textbook EM for the multi-view model from random memberships; return its likelihood."""
-    columns = [view if view.ndim == 2 else np.eye(view.max() + 1)[view] for view in views]
-    beliefs, score = np.random.default_rng(seed).dirichlet(np.ones(k), len(views[0])), -np.inf
-    for _ in range(500):
-        shares, log_joint = beliefs / beliefs.sum(axis=0), np.log(beliefs.mean(axis=0))
-        for view, x in zip(views, columns, strict=True):
-            means = shares.T @ x
-            if view.ndim == 1:
-                log_joint = log_joint + x @ np.log(means.T + 1e-12)
-            else:
-                variances = shares.T @ x**2 - means**2 + 1e-6
-                squares = x**2 @ (1 / variances.T) - 2 * x @ (means / variances).T
-                constant = (means**2 / variances + np.log(2 * np.pi * variances)).sum(axis=1)
-                log_joint = log_joint - (squares + constant) / 2
-        scores = logsumexp(log_joint, axis=1)
-        beliefs, previous, score = (
-            np.exp(log_joint - scores[:, None]) + 1e-300,
-            score,
-            scores.mean(),
-        )
-        if score - previous < 1e-6:
-            break
-    return score
+@isolated()
+def from_k_means(model: Any, X: Array, seconds: float) -> float:
+    """Return the best total log likelihood of the model's own EM, from k-means again and again."""
+    end, rng = time.perf_counter() + seconds, np.random.default_rng(0)
+    family, _, volumes = model._measurements(X)
+    is_chain = hasattr(model, "transmat_")
+    own = Markov(family, np.array([0, len(X)])) if is_chain else Mixture(family)
+    em, scores = EM(own.step, model.tol, model.max_iter, own.stretch), []
+    while not scores or time.perf_counter() < end:
+        start = k_means_start(own, family, model.n_components, rng)
+        scores.append(em.ascend(start, em.tol, em.max_iter).score)
+    return max(scores) * len(X) - volumes.sum()
 
 
-def multiview() -> None:
-    print_header(
-        "multi-view, 4,000 samples",
-        "ms",
-        "10 EM runs, ms",
-        "log likelihood",
-        "over their best",
-        "over their median",
-    )
-    for name, widths, k, n_numeric in [
-        ("numeric views of 10, 15, 20; k = 8", [10, 15, 20], 8, 3),
-        ("9 categorical views of 3 to 6; k = 5", [3, 4, 5, 6, 3, 4, 5, 6, 4], 5, 0),
-        ("2 numeric and 3 categorical; k = 6", [4, 8, 6, 7, 10], 6, 2),
-    ]:
-        views = planted.planted_views(4000, widths, k, n_numeric)[0]
-        ours, model = timed(partial(MultiViewMixture(k).fit, views))
-        theirs, scores = timed(lambda v=views, k=k: [plain_em(v, k, s) for s in range(N_STARTS)])
-        score = model.score(views)
-        gains = (f"{score - peer:+.5f}" for peer in (max(scores), np.median(scores)))
-        print_row(name, 1e3 * ours, 1e3 * theirs, f"{score:.4f}", *gains)
-
-
-def crowds(data: Path | None) -> None:
-    cases = {
-        f"planted, contrary, {k} classes": planted.planted_crowd(
-            planted.contrary_confusions(40, k), 2000, 12
-        )
-        for k in (2, 4)
-    }
-    for name in ("bluebird", "rte", "web") if data else ():
-        votes, truth = (
-            pd.read_csv(data / "crowd" / name / f"{f}.csv") for f in ("labels", "truth")
-        )
-        cases[name] = votes, truth.set_index("task")["label"]
-    print_header(
-        "crowd",
-        "error %",
-        "moments alone",
-        "crowd-kit's",
-        "majority's",
-        "ms",
-        "crowd-kit ms",
-        "speed-up",
-    )
-    for name, (votes, truth) in cases.items():
-        truth = pd.Series(truth)
-        models = DawidSkene(), DawidSkene(refine=False), CrowdKit(), MajorityVote()
-        times, labels = zip(*(timed(partial(m.fit_predict, votes)) for m in models), strict=True)
-        errors = (f"{100 * (found[truth.index] != truth).mean():.2f}" for found in labels)
-        print_row(name, *errors, 1e3 * times[0], 1e3 * times[2], times[2] / times[0])
+def _samples() -> Iterator[tuple[str, Array, Array]]:
+    for name in ("iris", "wine", "breast_cancer", "digits"):
+        X, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
+        yield name, X, labels
+        yield f"{name}, standardised", scale(X), labels
+    for n, d, k, spread in [(3000, 2, 8, 8), (5000, 5, 12, 3), (10_000, 20, 10, 1)]:
+        yield f"{k} planted, {n:,} × {d}", *planted.planted_ellipsoids(n, d, k, spread)
 
 
 def gaussians() -> None:
-    print_header(
-        "Gaussian mixture", "ms", "n_init=10, ms", "speed-up", "log likelihood", "over theirs"
-    )
+    """Likelihoods are per sample."""
+    for kind in ("full", "diag"):
+        print_header(
+            f"{kind} covariances",
+            "ms",
+            "× n_init=10",
+            "likelihood over its",
+            "over k-means starts",
+            "AMI",
+            "its AMI",
+        )
+        ratios = []
+        for name, X, labels in _samples():
+            options = {"n_components": labels.max() + 1, "covariance_type": kind}
+            peer = mixture.GaussianMixture(n_init=N_STARTS, random_state=0, **options)
+            ours, model = timed(partial(models.GaussianMixture(**options).fit, X))
+            ratios.append(with_best_threads(partial(peer.fit, X))[0] / ours)
+            score = model.score(X)
+            gains = score - peer.score(X), score - from_k_means(model, X, ours) / len(X)
+            found = (
+                f"{adjusted_mutual_info_score(labels, m.predict(X)):.2f}" for m in (model, peer)
+            )
+            print_row(name, 1e3 * ours, ratios[-1], *(f"{gain:+.3f}" for gain in gains), *found)
+        print_row("geometric mean", "", geometric_mean(ratios), *[""] * 4)
+
+
+def spherical() -> None:
+    print_header("spherical covariances", "ms", "× n_init=10", "likelihood over its")
     cases = [
         (f"planted, 20,000 × 50, spread {s}", planted.planted_gaussians(20_000, 50, 20, s)[0], 20)
         for s in (0.5, 1.0)
     ]
-    for name, samples, k in [*cases, *(("digits", load_digits().data, k) for k in (10, 20))]:
-        peer = GaussianMixture(k, covariance_type="spherical", n_init=N_STARTS, random_state=0)
-        ours, model = timed(partial(SphericalGaussianMixture(k).fit, samples))
-        theirs, _ = harness.with_best_threads(partial(peer.fit, samples))
-        score = model.score(samples)
-        row = (
-            1e3 * ours,
-            1e3 * theirs,
-            theirs / ours,
-            f"{score:.3f}",
-            f"{score - peer.score(samples):+.3f}",
+    for name, X, k in [*cases, *(("digits", datasets.load_digits().data, k) for k in (10, 20))]:
+        peer = mixture.GaussianMixture(
+            k, covariance_type="spherical", n_init=N_STARTS, random_state=0
         )
-        print_row(f"{name}, k = {k}", *row)
+        ours, model = timed(partial(models.SphericalGaussianMixture(k).fit, X))
+        theirs, _ = with_best_threads(partial(peer.fit, X))
+        print_row(
+            f"{name}, k = {k}", 1e3 * ours, theirs / ours, f"{model.score(X) - peer.score(X):+.3f}"
+        )
 
 
-def chains(data: Path | None) -> None:
+def classes() -> None:
+    print_header("4,000 samples", "ms", "× StepMix", "log likelihood", "over its")
+    for name, widths, k, n_numeric, gaps in [
+        ("8 yes-or-no answers; k = 3", [2] * 8, 3, 0, 0),
+        ("9 answers of 3 to 6; k = 5", [3, 4, 5, 6, 3, 4, 5, 6, 4], 5, 0, 0),
+        ("the same, a fifth missing", [3, 4, 5, 6, 3, 4, 5, 6, 4], 5, 0, 0.2),
+        ("12 numbers and 3 answers; k = 6", [4, 8, 6, 7, 10], 6, 2, 0),
+    ]:
+        table = np.column_stack(planted.planted_views(4000, widths, k, n_numeric)[0]).astype(float)
+        table[np.random.default_rng(0).random(table.shape) < gaps] = np.nan
+        n_numbers = sum(widths[:n_numeric])
+        parts = {
+            "numbers": {"model": "gaussian_diag", "n_columns": n_numbers},
+            "answers": {
+                "model": "categorical" + "_nan" * bool(gaps),
+                "n_columns": len(widths) - n_numeric,
+            },
+        }
+        kinds = parts if n_numeric else parts["answers"]["model"]
+        # Its default tolerance of 1e-10 would take several times as long.
+        peer = StepMix(
+            k, measurement=kinds, n_init=N_STARTS, abs_tol=1e-7, random_state=0, progress_bar=0
+        )
+        ours, model = timed(partial(models.MultiViewMixture(k).fit, table))
+        theirs, score = timed(partial(peer.fit, table))[0], model.score(table)
+        print_row(
+            name, 1e3 * ours, theirs / ours, f"{score:.4f}", f"{score - peer.score(table):+.4f}"
+        )
+
+
+def _restarts(make: Callable[..., Any], X: Array) -> tuple[float, list[float]]:
     """hmmlearn gets its faster implementation, and 200 iterations where its default stops at 10."""
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+    peers = [make(n_iter=200, implementation="scaling", random_state=s) for s in range(N_STARTS)]
+    with threadpool_limits(1):
+        return timed(lambda: [peer.fit(X).score(X) for peer in peers])
+
+
+def gaussian_chains(data: Path | None) -> None:
+    """Likelihoods are totals."""
+    cases = [
+        (f"planted, 10,000 × {d}", planted.planted_series(10_000, d, k, spread, seed=k)[0], k, kind)
+        for d, k, spread, kind in [
+            (1, 3, 3, "diag"),
+            (3, 4, 2, "diag"),
+            (2, 6, 2, "diag"),
+            (5, 8, 1, "diag"),
+            (2, 5, 2, "full"),
+        ]
+    ]
+    if data:
+        ecg = read_signals(data / "signals/foetal_ecg/foetal_ecg.dat").samples
+        cases += [("ECG, 2,500 × 8", ecg, *own) for own in [(3, "diag"), (5, "diag"), (4, "full")]]
+    print_header(
+        "Gaussian chain",
+        "ms",
+        "× hmmlearn",
+        "over its best",
+        "over its median",
+        "over k-means starts",
+    )
+    ratios = []
+    for name, X, k, kind in cases:
+        ours, model = timed(
+            partial(models.GaussianHiddenMarkovModel(k, covariance_type=kind).fit, X)
+        )
+        theirs, scores = _restarts(partial(GaussianHMM, k, kind), X)
+        rivals = max(scores), np.median(scores), from_k_means(model, X, ours)
+        ratios.append(theirs / ours)
+        print_row(
+            f"{name}, k = {k}, {kind}",
+            1e3 * ours,
+            ratios[-1],
+            *(f"{model.score(X) - r:+.1f}" for r in rivals),
+        )
+    print_row("geometric mean", "", geometric_mean(ratios), *[""] * 3)
+
+
+def symbol_chains(data: Path | None) -> None:
     rng = np.random.default_rng(0)
     cases = [
         (f"planted, {n} symbols", draw(Chain(*planted.planted_chain(k, n)), 30_000, rng)[0], k)
@@ -146,49 +189,39 @@ def chains(data: Path | None) -> None:
         cases += [
             ("letters of BBC articles", np.array(list(letters.encode())) - 96, k) for k in (2, 4, 8)
         ]
-    print_header(
-        "chain of 30,000",
-        "s",
-        "hmmlearn × 10, s",
-        "speed-up",
-        "log likelihood",
-        "over their best",
-        "over their median",
-    )
+    print_header("30,000 symbols", "ms", "× hmmlearn", "over its best", "over its median")
     for name, symbols, k in cases:
-        X = symbols[:, None]
-        peers = [
-            CategoricalHMM(k, n_iter=200, implementation="scaling", random_state=s)
-            for s in range(N_STARTS)
-        ]
-        ours, model = timed(partial(HiddenMarkovModel(k).fit, X))
-        theirs, scores = timed(lambda X=X, peers=peers: [peer.fit(X).score(X) for peer in peers])
+        ours, model = timed(partial(models.HiddenMarkovModel(k).fit, X := symbols[:, None]))
+        theirs, scores = _restarts(partial(CategoricalHMM, k), X)
         gains = (f"{model.score(X) - peer:+.1f}" for peer in (max(scores), np.median(scores)))
-        print_row(f"{name}, k = {k}", ours, theirs, theirs / ours, f"{model.score(X):.1f}", *gains)
+        print_row(f"{name}, k = {k}", 1e3 * ours, theirs / ours, *gains)
 
 
-def sources() -> None:
-    print_header("20,000 samples: Amari error (ms)", "JADE", "classical", "SOBI", "FastICA")
-    for coloured in (False, True):
-        for d in (8, 24):
-            channels, mixing = planted.planted_sources(20_000, d, coloured)
-            models = JADE(), JADE(refine=False), SOBI(), FastICA(random_state=0)
-            fits = [with_best_threads(partial(model.fit, channels)) for model in models]
-            cells = (
-                f"{planted.amari_error(m.components_, mixing):.4f} ({1e3 * s:.1f})" for s, m in fits
-            )
-            print_row(
-                f"{d} {'coloured Gaussian' if coloured else 'white non-Gaussian'} sources", *cells
-            )
+def _sticky_symbols(k: int, seed: int) -> Array:
+    start, _, emissions = planted.planted_chain(k, 12, seed)
+    return draw(
+        Chain(start, 0.85 * np.eye(k) + 0.15 / k, emissions), 5000, np.random.default_rng(seed)
+    )[0]
+
+
+def choosing() -> None:
+    """The planted numbers are 2 to 6, and noise is one planted class."""
+    cases = {
+        "GaussianMixture": lambda k, s: planted.planted_ellipsoids(1000, 4, k, 6, s)[0],
+        "SphericalGaussianMixture": lambda k, s: planted.planted_gaussians(1000, 4, k, 6, s)[0],
+        "MultiViewMixture": lambda k, s: planted.planted_views(1500, [4] * 10, k, s % 3, s)[0],
+        "GaussianHiddenMarkovModel": lambda k, s: planted.planted_series(1500, 3, k, 5, seed=s)[0],
+        "HiddenMarkovModel": _sticky_symbols,
+    }
+    print_header('"auto" is right', "of 20 planted", "of 5 noise")
+    for name, make in cases.items():
+        model, seeds = getattr(models, name)("auto"), range(100, 120)
+        right = sum(model.fit(make(2 + s % 5, s)).n_components_ == 2 + s % 5 for s in seeds)
+        print_row(
+            f"`{name}`", right, sum(model.fit(make(1, s)).n_components_ == 1 for s in seeds[:5])
+        )
 
 
 if __name__ == "__main__":
-    harness.main(
-        __doc__,
-        ["crowd-kit", "scikit-learn", "hmmlearn"],
-        multiview,
-        crowds,
-        gaussians,
-        chains,
-        sources,
-    )
+    tables = gaussians, spherical, classes, gaussian_chains, symbol_chains, choosing
+    harness.main(__doc__, ["scikit-learn", "hmmlearn", "stepmix"], *tables)

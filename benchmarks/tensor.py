@@ -78,18 +78,18 @@ def speed(data: Path | None) -> None:
 
 
 def scale() -> None:
-    print_header("tensor", "entries", "s", "growth", "peak memory beside the input", "factor error")
+    print_header("tensor", "entries", "s", "growth", "resident GB", "factor error")
     dense = planted_tensor((200,) * 3, 30, noise=0.05)
     seconds, model = timed(call := partial(tfjd.cp, dense.tensor, 30))
-    share = f"{harness.peak_bytes(call) / dense.tensor.nbytes:.2f} × the input"
+    memory = harness.peak_resident(call) / 1e9
     error = match_columns(dense.factors[0], model.factors[0])[1].max()
-    print_row("dense 200³, rank 30", f"{dense.tensor.size:,}", seconds, "", share, error)
+    print_row("dense 200³, rank 30", f"{dense.tensor.size:,}", seconds, "", memory, error)
     times = []
     for support, n_stray in [(43, 205_000), (93, 1_957_000)]:
         planted = planted_sparse_tensor((100_000,) * 3, 10, support, n_stray)
         seconds, model = timed(call := partial(tfjd.cp, planted.tensor, 10))
         times.append(seconds)
-        memory = f"{harness.peak_bytes(call) / 1e9:.2f} GB"
+        memory = harness.peak_resident(call) / 1e9
         error = match_columns(planted.factors[0], model.factors[0])[1].max()
         print_row(
             "sparse 100,000³, rank 10",

@@ -83,18 +83,18 @@ def counts(data: Path | None) -> None:
 
 
 def storage() -> None:
-    print_header("300³, rank 10", "s", "peak memory beside the input", "passes over the blocks")
+    print_header("300³, rank 10", "s", "input GB", "resident GB", "passes over the blocks")
     tensor = planted_tensor((300,) * 3, 10, noise=0.05).tensor
     for array in (tensor, tensor.astype(np.float32)):
         seconds = timed(call := partial(tfjd.cp, array, 10))[0]
-        print_row(array.dtype, seconds, f"{harness.peak_bytes(call) / array.nbytes:.2f} ×", "")
+        print_row(array.dtype, seconds, array.nbytes / 1e9, harness.peak_resident(call) / 1e9, "")
     reads: list[None] = []
     lazy = da.from_array(tensor, 100).map_blocks(lambda b: reads.append(None) or b, meta=tensor[:0])
     for rank in (10, "auto"):
         reads.clear()
         tfjd.cp(lazy, rank)
         passes = len(reads) // lazy.npartitions
-        print_row(f"Dask, rank={rank}", timed(partial(tfjd.cp, lazy, rank))[0], "", passes)
+        print_row(f"Dask, rank={rank}", timed(partial(tfjd.cp, lazy, rank))[0], "", "", passes)
 
 
 if __name__ == "__main__":

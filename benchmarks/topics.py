@@ -52,13 +52,13 @@ def random_start(counts: csr_array, k: int, seed: int, seconds: float) -> Fit:
     return once(partial(run, round(50 * seconds / once(partial(run, 50))[0])))
 
 
-def gibbs(counts: csr_array, k: int, seed: int) -> Fit:
+def gibbs(counts: csr_array, k: int, seed: int, workers: int = 2) -> Fit:
     model = tomotopy.LDAModel(k=k, seed=seed)
     for words, repeats in zip(
         *(np.split(a, counts.indptr[1:-1]) for a in (counts.indices, counts.data)), strict=True
     ):
         model.add_doc(np.repeat(words, repeats.astype(int)).astype(str).tolist())
-    seconds, _ = once(partial(model.train, 1000, workers=2))
+    seconds, _ = once(partial(model.train, 1000, workers=workers))
     topics = np.zeros((k, counts.shape[1]))
     topics[:, list(map(int, model.used_vocabs))] = [model.get_topic_word_dist(t) for t in range(k)]
     return seconds, topics
@@ -84,27 +84,30 @@ def anchors(counts: csr_array, k: int, seed: int) -> Fit:
     return seconds, topics
 
 
-def compare(name: str, corpus: Corpus, k: int, n_seeds: int) -> dict[str, Array]:
-    """Print and return each method's seconds and scores; means over seeds for the main two."""
+def compare(name: str, corpus: Corpus, k: int, n_seeds: int, rest: bool = True) -> dict[str, Array]:
+    """Print and return each method's seconds and scores. Without `rest`, only the main ones'."""
     TopicModel(2).fit(corpus.train[:200])  # Compilation is not timed.
     rows: dict[str, Array] = {}
-    methods = {
-        "tfjd": ours,
+    main = {"tfjd": ours, "tomotopy, 2 workers": gibbs}
+    main |= {"tomotopy, 1 worker": partial(gibbs, workers=1)} if rest else {}
+    others = {
         "moments alone": partial(ours, refine=False),
         "EM from a random start": lambda *args: random_start(*args, seconds=rows["tfjd"][0]),
-        "tomotopy": gibbs,
         "scikit-learn": scikit,
         "gensim": gensim,
         "anchortopics": anchors,
     }
-    for method, fit in methods.items():
-        fits = (
-            fit(corpus.train, k, seed)
-            for seed in range(n_seeds if method in ("tfjd", "tomotopy") else 1)
+    for method, fit in (main | others if rest else main).items():
+        fits = (fit(corpus.train, k, seed) for seed in range(n_seeds if method in main else 1))
+        runs = np.array([(seconds, *evaluate(topics, corpus)) for seconds, topics in fits])
+        rows[method] = row = runs.mean(axis=0)
+        npmi, nmi = (
+            f"{own.mean():.3f}" + (f" ± {own.std(ddof=1):.3f}" if len(own) > 1 else "")
+            for own in runs.T[1:3]
         )
-        rows[method] = row = np.mean([(s, *evaluate(topics, corpus)) for s, topics in fits], axis=0)
-        nmi = f"{row[2]:.3f}" if corpus.labels is not None else "–"
-        print_row(name, k, method, row[0], f"{row[1]:.3f}", nmi, f"{row[3]:.0f}")
+        print_row(
+            name, k, method, row[0], npmi, "–" if corpus.labels is None else nmi, f"{row[3]:.0f}"
+        )
     return rows
 
 
@@ -116,7 +119,7 @@ def labelled(data: Path | None) -> None:
         return
     print_header(*HEADER)
     corpora = {name: load_corpus(data, name) for name in LABELLED}
-    results = [compare(name, c, len(set(c.labels)), 3) for name, c in corpora.items()]
+    results = [compare(name, c, len(set(c.labels)), 5) for name, c in corpora.items()]
     print_header(
         "mean of the four", "time over tfjd's", "NPMI", "label NMI", "perplexity over tfjd's"
     )
@@ -135,14 +138,16 @@ def unlabelled(data: Path | None) -> None:
 def many_topics(data: Path | None) -> None:
     print_header(*HEADER)
     for k in (50, 200) if data else ():
-        compare("20newsgroups", load_corpus(data, "20newsgroups")._replace(labels=None), k, 1)
+        compare(
+            "20newsgroups", load_corpus(data, "20newsgroups")._replace(labels=None), k, 1, False
+        )
 
 
 def scale() -> None:
     """Documents are drawn as the fit reads them; the time of drawing them is taken off."""
     topics, prior = planted_topics(50_000, 50)
     TopicModel(2).fit(planted_documents(topics, prior, 100, 100))
-    print_header("documents of 100 tokens", "s", "growth", "peak GB", "EM passes", "topic error")
+    print_header("documents of 100 tokens", "s", "growth", "EM passes", "topic error")
     times = []
     for n_documents in (100_000, 1_000_000):
         draws = (
@@ -151,13 +156,11 @@ def scale() -> None:
         )
         drawing, model = [], TopicModel(50)
         chunks = (drawing.append(seconds) or chunk for seconds, chunk in draws)
-        seconds, peak = once(partial(harness.peak_bytes, partial(model.fit, chunks)))
+        seconds, _ = once(partial(model.fit, chunks))
         times.append(seconds - sum(drawing))
         found = model.components_[match_columns(topics.T, model.components_.T)[0]]
         error = np.abs(found - topics).sum(axis=1).mean() / 2
-        print_row(
-            f"{n_documents:,}", times[-1], times[-1] / times[0], peak / 1e9, model.n_iter_, error
-        )
+        print_row(f"{n_documents:,}", times[-1], times[-1] / times[0], model.n_iter_, error)
 
 
 if __name__ == "__main__":

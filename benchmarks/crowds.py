@@ -1,0 +1,84 @@
+"""`DawidSkene` against crowd-kit and the majority, on whole crowds and on thinned ones."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from crowdkit.aggregation import DawidSkene as CrowdKit
+from crowdkit.aggregation import MajorityVote
+
+from benchmarks import harness
+from benchmarks.harness import print_header, print_row, timed
+from tfjd.applications import DawidSkene
+from tfjd.datasets import planted_latent as planted
+
+N_THINNINGS = 20
+
+
+def real_crowds(data: Path | None) -> dict[str, tuple[pd.DataFrame, pd.Series]]:
+    folders = [data / "crowd" / name for name in ("bluebird", "rte", "web")] if data else []
+    return {
+        f.name: (pd.read_csv(f / "labels.csv"), pd.read_csv(f / "truth.csv", index_col=0).label)
+        for f in folders
+    }
+
+
+def whole(data: Path | None) -> None:
+    cases = {
+        f"planted, contrary, {k} classes": planted.planted_crowd(
+            planted.contrary_confusions(40, k), 2000, 12
+        )
+        for k in (2, 4)
+    }
+    usual = np.array([skill * np.eye(3) + (1 - skill) / 3 for skill in np.linspace(0.1, 0.8, 400)])
+    cases["planted, 20,000 tasks, 400 workers"] = planted.planted_crowd(usual, 20_000, 5)
+    cases |= real_crowds(data)
+    print_header(
+        "crowd",
+        "error %",
+        "moments alone",
+        "crowd-kit's",
+        "majority's",
+        "ms",
+        "crowd-kit ms",
+        "speed-up",
+    )
+    for name, (votes, truth) in cases.items():
+        truth = pd.Series(truth)
+        models = DawidSkene(), DawidSkene(refine=False), CrowdKit(), MajorityVote()
+        times, labels = zip(*(timed(partial(m.fit_predict, votes)) for m in models), strict=True)
+        errors = (f"{100 * (found[truth.index] != truth).mean():.2f}" for found in labels)
+        print_row(name, *errors, 1e3 * times[0], 1e3 * times[2], times[2] / times[0])
+
+
+def calibration_error(confidence: np.ndarray, is_right: np.ndarray) -> float:
+    """Return the mean gap between confidence and accuracy, in ten bins of confidence."""
+    bins = np.minimum((10 * confidence).astype(int), 9)
+    return np.abs(np.bincount(bins, confidence - is_right)).sum() / len(bins)
+
+
+def thinned(data: Path | None) -> None:
+    """The majority gets its expected share of each tie."""
+    counts = (1, 2, 3, 5, 8, None)
+    print_header("votes a task", *(count or "all" for count in counts))
+    for name, (votes, truth) in real_crowds(data).items():
+        cells = []
+        for count in counts:
+            gains, confidence, is_right = [], [], []
+            for seed in range(N_THINNINGS if count else 1):
+                few = votes.sample(frac=1, random_state=seed).groupby("task").head(count or 10**6)
+                found = DawidSkene().fit_predict_proba(few).loc[truth.index]
+                confidence.append(found.max(axis=1))
+                is_right.append(found.idxmax(axis=1) == truth)
+                tally = pd.crosstab(few.task, few.label).loc[truth.index]
+                leads = tally.eq(tally.max(axis=1), axis=0).to_numpy()
+                own = leads[range(len(truth)), tally.columns.get_indexer(truth)] / leads.sum(axis=1)
+                gains.append(100 * (is_right[-1].mean() - own.mean()))
+            error = calibration_error(np.concatenate(confidence), np.concatenate(is_right))
+            cells.append(f"{np.mean(gains):+.1f} ({min(gains):+.1f}); {error:.2f}")
+        print_row(name, *cells)
+
+
+if __name__ == "__main__":
+    harness.main(__doc__, ["crowd-kit"], whole, thinned)
