@@ -42,6 +42,7 @@ class Choice:
     ignore: Sequence[str] = ()
     text: Collection[str] = ()
     sequence: str | None = None
+    named_by: str = "--columns"
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +69,8 @@ def read_samples(source: Location, choice: Choice, dialect: Dialect, in_order: b
             samples = _from_lines(file, layout == "lines")
         samples = samples or _from_table(file, choice, in_order)
     (n_rows, n_columns), lengths = samples.frame.shape, samples.lengths
-    counts = {"rows": n_rows, "columns": n_columns, "gaps": int(samples.frame.isna().sum().sum())}
+    counts = {"rows": n_rows, "columns": n_columns * (n_columns > 1)}
+    counts["gaps"] = int(samples.frame.isna().sum().sum())
     counts["sequences"] = 0 if lengths is None or len(lengths) == 1 else len(lengths)
     file.account.close({things: count for things, count in counts.items() if count})
     return samples
@@ -148,7 +150,7 @@ def _from_table(file: File, choice: Choice, in_order: bool) -> Samples:
     names = _distinct(table.names)
     group = _sequence_column(table, choice.sequence) if in_order else None
     ignored = {group, *(table.choose(name, "--ignore") for name in choice.ignore)}
-    wanted = [table.choose(name, "--columns") for name in choice.columns]
+    wanted = [table.choose(name, choice.named_by) for name in choice.columns]
     clocks = [
         i
         for i in range(table.width)

@@ -95,7 +95,8 @@ def applied(model: Any, file: str, dialect: Any, sequence: str | None) -> Sheet:
         for n, own in zip(names, known, strict=False)
         if own is not None and own.dtype.kind not in "iuf"
     ]
-    samples = read_samples(file, Choice(names, (), text, sequence), dialect, is_chain)
+    choice = Choice(names, (), text, sequence, "one of the model's columns")
+    samples = read_samples(file, choice, dialect, is_chain)
     data: Any = (
         samples.frame.set_axis(model.columns_, axis=1) if names else samples.frame.to_numpy()
     )

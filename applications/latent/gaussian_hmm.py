@@ -22,10 +22,13 @@ from tfjd.applications.latent.mixture import Classes
 from tfjd.applications.latent.starts import fullest_rows, k_means, k_means_start, nearest
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered
 
 # The cells for each state, and the steps of EM on them.
 CELLS, CELL_STEPS = 4, 5
+# The model says that a step forgets the last one, given its state. This much correlation belies it.
+MEMORY, FEWEST_PAIRS = 0.5, 50
 
 
 class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
@@ -87,6 +90,8 @@ class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
         self.startprob_, self.transmat_ = classes.weights, np.asarray(classes.transitions)
         self.means_, self.spreads_ = units.outward(*classes.emissions)
         self._warn_collapsed(model, classes)
+        if self.refine and self.n_components_ > 1:
+            _warn_of_memory(model, family, classes)
         return self
 
     @property
@@ -114,6 +119,20 @@ class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
         family, emissions, volumes = self._new_measurements(X, self.means_, self.spreads_)
         model = Markov(family, sequence_ends(lengths, family.n_rows))
         return model, Classes(self.startprob_, emissions, self.transmat_), float(volumes.sum())
+
+
+def _warn_of_memory(model: Markov, family: Gaussians, classes: Classes) -> None:
+    states = model.decode(classes)[1]
+    stays = (np.diff(states) == 0) & ~np.isin(np.arange(1, len(states)), model.ends)
+    residuals = np.where(family.gaps, 0, family.rows - classes.emissions[0][states])
+    before, after = residuals[:-1][stays], residuals[1:][stays]
+    memory = np.mean((before * after).sum(axis=0) / ((before**2 + after**2).sum(axis=0) / 2 + 1e-9))
+    if memory > MEMORY and len(before) >= FEWEST_PAIRS:
+        warn(
+            f"Within a state, each step follows the last (correlation {memory:.2f}), so the states "
+            "may only be slices of a drifting or smooth signal. Fit its differences, or features "
+            "of its windows, or more states."
+        )
 
 
 def _starts(

@@ -147,8 +147,8 @@ def _guess(view: Any) -> tuple[str, bool]:
     if len(values) <= FEW_VALUES:
         return "categorical", False
     # Codes run from 0 or 1 with few holes, and a code is not about as frequent as its neighbour.
-    roots = np.sqrt(counts) - np.sqrt(counts).mean()
-    is_smooth = roots[1:] @ roots[:-1] > 0.5 * roots @ roots
+    # A measurement may pile up at the ends of its scale.
+    is_smooth = np.mean(np.diff(np.sqrt(counts[1:-1])) ** 2) < np.sqrt(counts).var()
     are_codes = values[0] >= 0 and values[-1] <= min(MANY_VALUES, 1.2 * len(values))
     return KINDS[bool(are_codes and not is_smooth)], True
 

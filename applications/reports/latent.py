@@ -25,6 +25,8 @@ from tfjd.runtime.isolation import isolated
 N_TRAITS, N_SHOWN, MOST_PROFILED = 3, 15, 30
 MOST_STEPS, MOST_CHANNELS = 5000, 6
 DOUBTFUL = 0.9
+# In standard deviations: a difference worth naming, and a spread that counts as none.
+TELLING, NARROWEST = 0.25, 0.2
 COVARIANCES = {"full": "correlated", "diag": "independent", "spherical": "equally spread"}
 
 
@@ -57,10 +59,9 @@ def _result(model: Any, samples: Samples, data: Any, source: str, noun: str) -> 
     labels, beliefs = assigned(model, data, samples)
     sure, counts = beliefs[np.arange(len(labels)), labels], np.bincount(labels, minlength=k)
     profiles = _profiles(model, data, beliefs).rename(columns={"class": noun})
-    shares, traits = (
-        profiles[:k].estimate.to_numpy(),
-        _standardised(profiles[k:], frame, k, beliefs),
-    )
+    profiles["spread"] = _spreads(profiles, frame, beliefs)
+    shares = profiles[:k].estimate.to_numpy()
+    traits = _standardised(profiles[k:], frame, k, beliefs)
     columns = {noun: range(k), things: counts, "share": shares}
     columns["confidence"] = np.bincount(labels, sure, k) / np.where(counts, counts, np.nan)
     if is_chain:
@@ -139,10 +140,21 @@ def _profiles(model: Any, data: Any, beliefs: Array) -> pd.DataFrame:
     return profile_table(parts, beliefs.mean(axis=0), beliefs.T, is_full)
 
 
+def _spreads(profiles: pd.DataFrame, frame: pd.DataFrame, beliefs: Array) -> Array:
+    """Return the standard deviation within its class for each row that is a measurement's."""
+    spreads, k = np.full(len(profiles), np.nan), beliefs.shape[1]
+    for first in np.flatnonzero(profiles.category.isna())[k::k]:
+        values, own = frame[profiles.column[first]].to_numpy(float), slice(first, first + k)
+        squares = (values[:, None] - profiles.estimate.to_numpy()[own]) ** 2
+        spreads[own] = np.nansum(beliefs * squares, axis=0) / (~np.isnan(values) @ beliefs + 1e-10)
+    return np.sqrt(spreads)
+
+
 def _standardised(
     profiles: pd.DataFrame, frame: pd.DataFrame, k: int, beliefs: Array
 ) -> pd.DataFrame:
-    """Add each row's `trait`, its `centre` and `scale` over all classes, and how `far` it is."""
+    """Add each row's `trait`, its `centre` and `scale` over all classes, how `far` it is from
+    that, and by what logarithm it is `wider` than the other classes."""
     is_number = profiles.category.isna().to_numpy()
     centre = (profiles.estimate.to_numpy().reshape(-1, k) @ beliefs.mean(axis=0)).repeat(k)
     spreads = profiles.column.map(frame.std(numeric_only=True)).to_numpy(float)
@@ -150,17 +162,26 @@ def _standardised(
     pairs = zip(profiles.column, profiles.category, is_number, strict=True)
     names = [name if is_plain else f"{name} = {own}" for name, own, is_plain in pairs]
     far = (profiles.estimate - centre) / scale
-    return profiles.assign(trait=names, is_number=is_number, centre=centre, scale=scale, far=far)
+    logs = np.log(profiles.spread.to_numpy() / scale + NARROWEST).reshape(-1, k)
+    wider = (logs - logs.mean(axis=1, keepdims=True)).ravel()
+    added = {"trait": names, "is_number": is_number, "centre": centre, "scale": scale}
+    return profiles.assign(**added, far=far, wider=wider)
 
 
 def _described(traits: pd.DataFrame) -> str:
-    telling = traits.assign(size=traits.far.abs())[traits.is_number | (traits.far > 0)]
-    rows = telling.nlargest(N_TRAITS, "size").itertuples()
+    found = []
+    for row in traits.itertuples():
+        if not row.is_number:
+            found.append((row.far, f"{row.trait} ({row.estimate:.0%})"))
+        elif abs(row.wider) > max(2 * abs(row.far), TELLING):
+            word = "variable" if row.wider > 0 else "steady"
+            found.append((abs(row.wider), f"{word} {row.trait} (± {readable(row.spread)})"))
+        else:
+            word = "high" if row.far > 0 else "low"
+            found.append((abs(row.far), f"{word} {row.trait} ({readable(row.estimate)})"))
+    found.sort(key=lambda pair: -pair[0])
     return ", ".join(
-        f"{'high' if row.far > 0 else 'low'} {row.trait} ({readable(row.estimate)})"
-        if row.is_number
-        else f"{row.trait} ({row.estimate:.0%})"
-        for row in rows
+        text for size, text in found[:N_TRAITS] if size > min(found[0][0] / 3, TELLING)
     )
 
 

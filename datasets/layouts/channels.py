@@ -11,7 +11,9 @@ from tfjd.datasets.layouts.choice import Fit
 from tfjd.datasets.tables import dates
 from tfjd.datasets.tables.table import Table
 
-_TIME = re.compile(r"t|ts|t?(ms|s|secs?|seconds)|(elapsed|date|unix)?time.*|date|zeit|temps|tiempo")
+_TIME = re.compile(
+    r"t|ts|t?(ms|s|secs?|seconds)|(elapsed|date|unix)?time.*|date|year|zeit|temps|tiempo"
+)
 _INDEX = re.compile(
     r"|n|i|id|idx|index|unnamed\d+|(sample|frame|row|packet)s?(index|number|no|id|counter)?"
 )
@@ -109,7 +111,8 @@ def is_clock(values: Array, key: str | None, is_first: bool) -> bool:
     steps = np.diff(values.real)
     if key is not None and (_TIME.fullmatch(key) or _INDEX.fullmatch(key)) and len(steps) > 1:
         # Stamps may repeat, and a counter may start again.
-        return bool(np.mean(steps >= 0) > 0.95 and steps.max() > 0)
+        restarts = (values.real[1:] == values.real.min()) & (np.mean(steps > 0) > 2 / 3)
+        return bool(np.mean((steps >= 0) | restarts) > 0.95 and steps.max() > 0)
     if len(values) <= FEW or not (steps > 0).all():
         return False
     return is_first or bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.5) > 0.9)

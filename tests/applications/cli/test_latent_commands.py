@@ -78,7 +78,7 @@ def test_symbols_in_any_layout(tmp_path, written):
     letters = np.array(list("ABCDEF"))[2 * STATES + (SERIES[:, 0] % 1 < 0.5)]
     (file := tmp_path / "a.txt").write_text(written(letters.reshape(3, -1)))
     found = as_json("states", file, "-k", 3, "--out", tmp_path)
-    assert found["read"][0]["counts"] == {"rows": 900, "columns": 1, "sequences": 3}
+    assert found["read"][0]["counts"] == {"rows": 900, "sequences": 3}
     assert ari(STATES, found["labels"]) > 0.98
     assert applied(tmp_path, file) == found["labels"]
 
@@ -109,3 +109,17 @@ def test_a_table_is_read_back_as_it_was_written(tmp_path_factory, separator, gap
     frame.to_csv(file, sep=separator, na_rep=gap, index=index)
     found = read_samples(file, Choice(), {}, in_order=False).frame
     assert found.astype(object).fillna(0).to_dict() == frame.astype(object).fillna(0).to_dict()
+
+
+def test_calm_and_wild_spells_of_a_panel_are_described_by_their_spread(tmp_path):
+    rng = np.random.default_rng(0)
+    spreads = np.array([1, 5])[np.cumsum(rng.random(1200) < 0.05) % 2]
+    panel = {"firm": np.arange(100).repeat(12).astype(str), "year": np.tile(range(2000, 2012), 100)}
+    frame = pd.DataFrame(panel).assign(firm=lambda f: "F" + f.firm, gain=rng.normal(0, spreads))
+    frame.to_csv(file := tmp_path / "a.csv", index=False)
+    found = as_json("states", file, "--out", tmp_path)
+    assert found["read"][0]["counts"]["sequences"] == 100
+    found_spreads = [row["spread"] for row in found["profiles"] if row["column"] == "gain"]
+    assert sorted(found_spreads) == pytest.approx([1, 5], rel=0.1)
+    words = pd.read_csv(tmp_path / "states.csv")["stands out in"].str.split().str[0]
+    assert set(words) == {"steady", "variable"}

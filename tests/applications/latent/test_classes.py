@@ -58,3 +58,10 @@ def test_classes_in_noise_have_wide_errors():
     noise = np.random.default_rng(0).integers(2, size=(600, 5))
     profiles = MultiViewMixture(2, tol=1e-6).fit(noise).profiles(noise)
     assert profiles.standard_error.max() > 0.15
+
+
+def test_a_scale_that_piles_up_at_its_ends_is_numeric():
+    rng = np.random.default_rng(0)
+    scores = (rng.choice([0, 16], (600, 1)) + 8 * rng.standard_normal((600, 3))).round().clip(0, 16)
+    with pytest.warns(UserWarning, match="taken to be numeric"):
+        assert MultiViewMixture(1).fit(scores).categories_ == [None] * 3

@@ -141,3 +141,9 @@ def test_states_that_differ_only_in_their_variance():
     states = planted_series(3000, 1, 2, stay=0.98)[1]
     series = np.random.default_rng(1).standard_normal(3000) * (1 + 2 * states)
     assert ami(states, GaussianHiddenMarkovModel(2).fit(series).predict(series)) > 0.7
+
+
+def test_the_slices_of_a_random_walk_are_not_passed_off_as_states():
+    walk = np.random.default_rng(0).standard_normal(1000).cumsum()
+    with pytest.warns(IdentifiabilityWarning, match="drifting"):
+        GaussianHiddenMarkovModel(3).fit(walk)
