@@ -15,6 +15,7 @@ from tfjd.datasets.files import Dialect, File, Location, reading
 from tfjd.datasets.formats.arrays import read_array_file
 from tfjd.datasets.formats.recordings import read_recording
 from tfjd.datasets.layouts.channels import is_clock, is_numbered
+from tfjd.datasets.names import note_lookalikes
 from tfjd.datasets.tables import dates
 from tfjd.datasets.tables.loading import read_table
 from tfjd.datasets.tables.numbers import MISSING
@@ -227,6 +228,7 @@ def _values(table: Table, index: int, as_text: bool) -> Any:
             raise ValueError(f"line {line} has an infinite value in {table.names[index]}.")
         return numbers
     gaps = MISSING if table.is_numeric(index) else MISSING - ANSWERS
+    note_lookalikes(table.values(index), f"answers in {table.names[index]!r}")
     return pd.Series([None if c.lower() in gaps else c for c in table.columns[index]], dtype=object)
 
 
@@ -239,6 +241,8 @@ def _in_sequence(samples: Samples, table: Table, group: int | None, clock: list[
             times = table.numbers(index)
         elif seconds := dates.seconds(table.filled(index)):
             times = (np.array(seconds) * 1000).astype("datetime64[ms]")
+        else:
+            note(f"The dates in {table.names[index]!r} have no clear order; the rows keep theirs.")
     order = np.argsort(owners, kind="stable")
     if times is not None:
         is_next = np.diff(owners[order]) == 0

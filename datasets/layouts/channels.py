@@ -110,7 +110,8 @@ def is_clock(values: Array, key: str | None, is_first: bool) -> bool:
         return False
     steps = np.diff(values.real)
     if key is not None and (_TIME.fullmatch(key) or _INDEX.fullmatch(key)) and len(steps) > 1:
-        # Stamps may repeat, and a counter may start again.
+        # Stamps may repeat or come latest first, and a counter may start again.
+        steps = -steps if np.mean(steps < 0) > 0.9 else steps
         restarts = (values.real[1:] == values.real.min()) & (np.mean(steps > 0) > 2 / 3)
         return bool(np.mean((steps >= 0) | restarts) > 0.95 and steps.max() > 0)
     if len(values) <= FEW or not (steps > 0).all():

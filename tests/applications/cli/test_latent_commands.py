@@ -123,3 +123,13 @@ def test_calm_and_wild_spells_of_a_panel_are_described_by_their_spread(tmp_path)
     assert sorted(found_spreads) == pytest.approx([1, 5], rel=0.1)
     words = pd.read_csv(tmp_path / "states.csv")["stands out in"].str.split().str[0]
     assert set(words) == {"steady", "variable"}
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%y%j"])
+def test_the_latest_step_may_come_first_however_its_date_is_written(form, tmp_path):
+    days = pd.date_range("2019-01-01", periods=400).strftime(form)
+    frame = pd.DataFrame({"level": SERIES[:400, 0], "date": days})
+    frame[::-1].to_csv(file := tmp_path / "a.csv", index=False)
+    with pytest.warns(UserWarning, match="put in the order of 'date'"):
+        found = read_samples(file, Choice(), {}, in_order=True).frame
+    assert found.to_numpy() == pytest.approx(SERIES[:400, :1])
