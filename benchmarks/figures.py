@@ -1,20 +1,29 @@
 """The manual's pictures of results."""
 
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
-import networkx as nx
 from matplotlib.figure import Figure
 
 from benchmarks import harness
-from tfjd.applications import JADE, CommunityModel
-from tfjd.applications.plots import plot_communities, plot_sources
+from tfjd.applications import JADE
+from tfjd.applications.plots import plot_sources
 from tfjd.datasets import read_signals
 
 
-def les_miserables() -> None:
-    graph, ax = nx.les_miserables_graph(), Figure((8, 4.2), layout="constrained").subplots()
-    plot_communities(CommunityModel().fit(graph), graph, ax=ax)
-    harness.save_figure(ax.figure, "les-miserables")
+def report() -> None:
+    """Photograph the top of the demo's report of topics, with Chromium."""
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        subprocess.run([sys.executable, "-m", "tfjd", "demo", "--out", "."], cwd=folder, check=True)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1000, "height": 760}, offline=True)
+        page.goto(Path(folder, "topics", "report.html").as_uri())
+        page.screenshot(path=harness.FIGURES / "report.png")
 
 
 def foetal_ecg(data: Path | None) -> None:
@@ -26,4 +35,4 @@ def foetal_ecg(data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    harness.main(__doc__, [], les_miserables, foetal_ecg)
+    harness.main(__doc__, [], report, foetal_ecg)

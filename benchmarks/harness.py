@@ -23,6 +23,7 @@ SECONDS_PER_CASE = 0.6
 SLOW = 5.0
 # BLAS threads spin for a moment after a call, and would slow whatever is timed next.
 PAUSE = 0.2
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 
 def main(description: str | None, peers: list[str], *tables: Callable[..., None]) -> None:
@@ -95,4 +96,4 @@ def print_row(*cells: object) -> None:
 
 
 def save_figure(figure: Any, name: str) -> None:
-    figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / f"{name}.png", dpi=110)
+    figure.savefig(FIGURES / f"{name}.png", dpi=110)

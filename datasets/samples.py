@@ -228,7 +228,7 @@ def _values(table: Table, index: int, as_text: bool) -> Any:
             raise ValueError(f"line {line} has an infinite value in {table.names[index]}.")
         return numbers
     gaps = MISSING if table.is_numeric(index) else MISSING - ANSWERS
-    note_lookalikes(table.values(index), f"answers in {table.names[index]!r}")
+    note_lookalikes(sorted(table.values(index)), f"answers in {table.names[index]!r}")
     return pd.Series([None if c.lower() in gaps else c for c in table.columns[index]], dtype=object)
 
 

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from tests.samples import themed_texts
+from tests.samples import survey, themed_texts
 from tfjd.applications.cli.app import app
 from tfjd.datasets import planted, planted_latent
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -29,7 +29,9 @@ def commands(page):
 
 
 def pages(wanted):
-    return pytest.mark.parametrize("page", list(filter(wanted, PAGES)), ids=lambda page: page.name)
+    return pytest.mark.parametrize(
+        "page", list(filter(wanted, PAGES)), ids=lambda page: page.relative_to(ROOT).as_posix()
+    )
 
 
 def links(page):
@@ -47,6 +49,8 @@ def users_files(tmp_path, monkeypatch):
     votes, _ = planted_latent.planted_crowd(planted_latent.contrary_confusions(8, 2), 60, 6)
     votes.to_csv("votes.csv", index=False)
     np.savetxt("signals.csv", planted_latent.planted_sources(500, 3, True)[0], delimiter=",")
+    survey()[0].to_csv("survey.csv", index=False)
+    np.savetxt("sensor.csv", planted_latent.planted_series(300, 2, 3, 6)[0], delimiter=",")
     yield
     plt.close("all")
 

@@ -32,7 +32,7 @@ def sources_result(model: Any, signals: Signals, source: str) -> Result:
         rows = (0.55 * shown / np.abs(shown).max(axis=0, initial=1e-300)).T
         traces = (c.line(x, n - row, n, hoverinfo="x+name") for n, row in enumerate(rows))
         along = "sample" if signals.times is None else "time"
-        side = c.counting("source", len(rows), autorange="reversed", zeroline=False)
+        side = c.counting("source", len(rows), range=[len(rows) - 0.4, -0.6], zeroline=False)
         chart = c.single(c.figure(traces, along, side, 100 + 55 * len(rows), showlegend=False))
         caption = (
             f"The first {len(shown):,} samples of {shown.shape[1]} sources, each at its own scale."

@@ -73,7 +73,7 @@ def prevalence(sheet: Sheet, by: Any, names: list[str]) -> Section:
     together = "all" if len(curves) <= MOST_TOGETHER else f"the {MOST_TOGETHER} most prevalent"
     shown = {together: [trace for own in curves[:MOST_TOGETHER] for trace in own]}
     x, y = (
-        c.named(by.name, groups, 20 if is_ordered else 40),
+        c.named(by.name, groups, 8 if is_ordered else 40),
         c.axis("share", tickformat=".0%", rangemode="tozero"),
     )
     views = {
