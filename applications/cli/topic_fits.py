@@ -128,13 +128,15 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[int]:
 
 def _counted(model: TopicModel, documents: Documents, n_threads: int) -> Counted:
     if n_threads:
-        from dask import delayed, persist
+        from dask import delayed
+
+        from tfjd.runtime.dask_sums import compute_quietly
 
     if isinstance(texts := documents.texts, FolderTexts):
         size = min(FILES_PER_PART, -(-len(texts) // n_threads))
         parts = (texts[first : first + size] for first in range(0, len(texts), size))
         chunks, reading = model._counted([delayed(part, traverse=False) for part in parts])
-        return Counted(list(persist(*chunks)), reading)
+        return Counted(compute_quietly(chunks, persist=True), reading)
     if texts is None:
         words = documents.vocabulary
         chunks, reading = as_counts(documents.counts), Reading.of_columns(words) if words else None
