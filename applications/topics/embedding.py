@@ -26,13 +26,18 @@ def embed(
     """Return each text's mean token vector at unit length. `model` is a folder or a hub's name."""
     try:
         import onnxruntime
-        from tokenizers import Tokenizer
+        import tokenizers
     except ImportError:
         raise ValueError("--embed needs onnxruntime: install tfjd[embed].") from None
     network, rules = _files(model, download)
-    tokenizer = Tokenizer.from_file(str(rules))
-    tokenizer.enable_truncation(MOST_TOKENS)
-    tokenizer.enable_padding()
+    tokenizer = tokenizers.Tokenizer.from_file(str(rules))
+    if hasattr(tokenizer, "compile"):  # From version 1.0, which some packages do not yet allow.
+        tokenizer.truncation = tokenizers.Truncation(MOST_TOKENS)
+        tokenizer.padding = tokenizers.Padding()
+        tokenizer = tokenizer.compile()
+    else:
+        tokenizer.enable_truncation(MOST_TOKENS)
+        tokenizer.enable_padding()
     session = onnxruntime.InferenceSession(network, providers=["CPUExecutionProvider"])
     names = [given.name for given in session.get_inputs()]
     # Texts of like length go together, so that little of a batch is padding.

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 
 import tfjd
-from benchmarks.harness import peak_bytes
+from tests.memory import peak_bytes
 from tests.samples import themed_texts
 from tfjd.applications import TopicModel
 from tfjd.applications.admixture import corpus, dask_corpus

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tfjd
-from benchmarks.harness import peak_bytes
+from tests.memory import peak_bytes
 from tfjd.datasets.planted import planted_sparse_tensor, planted_tensor
 from tfjd.linalg.columns import match_columns
 from tfjd.tensor.kinds.inputs import checked_tensor
