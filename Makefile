@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+# Most installed modules are never imported, so Python compiles the others as it meets them.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint types bench-env
 
@@ -17,7 +19,7 @@ lint: $(VENV)/.installed-dev
 # mypy sees `applications/` and `datasets/` under their installed names only in an installed tree.
 types: $(VENV)/.installed-dev
 	rm -rf build
-	$(BIN)/pip install --quiet --no-deps --target build/typed .
+	$(BIN)/pip install --quiet --no-compile --no-deps --target build/typed .
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p tfjd
 
 bench-env: $(VENV)/.installed-bench
@@ -26,9 +28,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
