@@ -78,7 +78,7 @@ def test_symbols_in_any_layout(tmp_path, written):
     letters = np.array(list("ABCDEF"))[2 * STATES + (SERIES[:, 0] % 1 < 0.5)]
     (file := tmp_path / "a.txt").write_text(written(letters.reshape(3, -1)))
     found = as_json("states", file, "-k", 3, "--out", tmp_path)
-    assert found["read"][0]["counts"] == {"rows": 900, "sequences": 3}
+    assert found["read"][0]["counts"] == {"rows": 900, "columns": 1, "sequences": 3}
     assert ari(STATES, found["labels"]) > 0.98
     assert applied(tmp_path, file) == found["labels"]
 
