@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import permutations
 
 _DATE = re.compile(
     r"(?P<a>\d{1,4})(?P<mark>[-./])(?P<b>\d\d?)(?P=mark)(?P<c>\d{1,4})"
@@ -13,21 +12,20 @@ _DATE = re.compile(
 _CLOCK = re.compile(r"\d\d?:\d\d:\d\d(\.\d+)?")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
-_SPELLED = [
-    re.compile(rf"{first}[-. ]+{second}[-, ]+(?P<year>\d\d|\d{{4}})(?P<rest>[T ].*)?", re.I | re.A)
-    for first, second in permutations([r"(?P<day>\d\d?)", _MONTH])
-]
+_DAY, _YEAR = r"(?P<day>\d\d?)", r"(?P<year>\d\d|\d{4})(?P<rest>[T ].*)?"
+_DAY_FIRST = re.compile(rf"{_DAY}[-. ]+{_MONTH}[-, ]+{_YEAR}", re.I | re.A)
+_MONTH_FIRST = re.compile(rf"{_MONTH}[-. ]+{_DAY}[-, ]+{_YEAR}", re.I | re.A)
 
 
 def is_date(cell: str) -> bool:
-    return bool(_DATE.fullmatch(_in_digits(cell)) or _CLOCK.fullmatch(cell))
+    return bool(_parts(cell) or _CLOCK.fullmatch(cell))
 
 
 def seconds(cells: Sequence[str]) -> list[float] | None:
     """Return each date as seconds since 1970; None unless all are dates with one clear order."""
     if all(map(_CLOCK.fullmatch, cells)):
         cells = [f"1970-01-01 {cell}" for cell in cells]
-    dates = [date for cell in cells if (date := _DATE.fullmatch(_in_digits(cell)))]
+    dates = [date for cell in cells if (date := _parts(cell))]
     if not dates or len(dates) < len(cells):
         return None
     # The names of the groups that hold the year, the month and the day.
@@ -40,12 +38,14 @@ def seconds(cells: Sequence[str]) -> list[float] | None:
     return readings[0] if len(ranks) == 1 else None
 
 
-def _in_digits(cell: str) -> str:
-    """Write a date that names its month, in English, as day.month.year."""
-    if not (date := _SPELLED[cell[:1].isalpha()].fullmatch(cell)):
-        return cell
-    month = _MONTHS.index(date["month"].lower()) + 1
-    return f"{date['day']}.{month}.{date['year']}{date['rest'] or ''}"
+def _parts(cell: str) -> re.Match[str] | None:
+    """A date that names its month, in English, is matched as day.month.year."""
+    if date := _DATE.fullmatch(cell):
+        return date
+    if not (named := _DAY_FIRST.fullmatch(cell) or _MONTH_FIRST.fullmatch(cell)):
+        return None
+    month = _MONTHS.index(named["month"].lower()) + 1
+    return _DATE.fullmatch(f"{named['day']}.{month}.{named['year']}{named['rest'] or ''}")
 
 
 def _moment(date: re.Match[str], order: str) -> datetime:
