@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def embed(
     except ImportError:
         raise ValueError("--embed needs onnxruntime: install tfjd[embed].") from None
     network, rules = _files(model, download)
-    tokenizer = tokenizers.Tokenizer.from_file(str(rules))
+    tokenizer: Any = tokenizers.Tokenizer.from_file(str(rules))
     if hasattr(tokenizer, "compile"):  # From version 1.0, which some packages do not yet allow.
         tokenizer.truncation = tokenizers.Truncation(MOST_TOKENS)
         tokenizer.padding = tokenizers.Padding()
