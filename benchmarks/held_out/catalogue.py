@@ -1,0 +1,661 @@
+"""The test sets: where each comes from, and the sizes to fit, fixed before any fit."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from benchmarks.held_out import converters
+
+Kind = Literal["matrices", "tensor", "text", "graph", "measurements", "answers", "series", "crowd"]
+
+
+class Source(NamedTuple):
+    path: str
+    sha256: str
+
+
+class HeldOutSet(NamedTuple):
+    name: str
+    kind: Kind
+    # Ranks, or the one number of classes or states. Empty where the data gives it.
+    sizes: tuple[int, ...]
+    credit: str
+    # On GitHub, as owner/name.
+    repository: str
+    commit: str
+    sources: tuple[Source, ...]
+    # Takes the bytes of each source, in order.
+    convert: Callable[..., Any]
+
+
+TEST_SETS = [
+    HeldOutSet(
+        name="attention_eeg",
+        kind="matrices",
+        sizes=(),
+        credit="EEGLAB's tutorial recording; Makeig et al. 1999",
+        repository="sccn/eeglab",
+        commit="94b8557aa27484c4e2cb4775315802d420b93f32",
+        sources=(
+            Source(
+                "sample_data/eeglab_data.fdt",
+                "3ec388b9a080c723c00cd380403d64cc754929d828375bbd53bd83b468136759",
+            ),
+        ),
+        convert=converters.attention_eeg,
+    ),
+    HeldOutSet(
+        name="evoked_eeg",
+        kind="matrices",
+        sizes=(),
+        credit="Begleiter's Neurodynamics Laboratory; prepared by Nathaniel Helwig",
+        repository="cran/eegkitdata",
+        commit="62a293d9cfa2332e2d41a240ba5ca32b9dfaad5e",
+        sources=(
+            Source(
+                "data/eegdata.rda",
+                "dc80860c80b461279e139e6acfa478028eebb997b80756a28e290cfc31f083f9",
+            ),
+        ),
+        convert=converters.evoked_eeg,
+    ),
+    HeldOutSet(
+        name="ptb_ecg",
+        kind="matrices",
+        sizes=(),
+        credit="Record s0010_re of the PTB database, by way of WFDB",
+        repository="MIT-LCP/wfdb-python",
+        commit="6850ad1aa0c1fcb2282b3625f767de98396cf740",
+        sources=(
+            Source(
+                "sample-data/s0010_re.dat",
+                "4e26a62c96e50eebd0eca7a11a4ad62ac8d7654e4de47acf2e0ce64be9565f20",
+            ),
+            Source(
+                "sample-data/s0010_re.xyz",
+                "0caffd208e17c5c597fb39c8416f85ce55726f3e8e9d5486a6331c9ec4451265",
+            ),
+        ),
+        convert=converters.ptb_ecg,
+    ),
+    HeldOutSet(
+        name="irish_wind",
+        kind="matrices",
+        sizes=(),
+        credit="Haslett and Raftery 1989",
+        repository="cran/gstat",
+        commit="e65dbf2a8927dc5658c64bb26078579d9712eda3",
+        sources=(
+            Source(
+                "data/wind.rda",
+                "76083bf6c9f83b01155eb4ee32cfd76467efa1fc143875e71903d313285ab8a4",
+            ),
+        ),
+        convert=converters.irish_wind,
+    ),
+    HeldOutSet(
+        name="exchange_rates",
+        kind="matrices",
+        sizes=(),
+        credit="Prepared by Guokun Lai",
+        repository="laiguokun/multivariate-time-series-data",
+        commit="7f402f185cc2435b5e66aed13a3b560ed142e023",
+        sources=(
+            Source(
+                "exchange_rate/exchange_rate.txt.gz",
+                "6a4fbb561dcdee43f071a83badbeec9223a335552278348656738b556f1c2e9d",
+            ),
+        ),
+        convert=converters.exchange_rates,
+    ),
+    HeldOutSet(
+        name="perfumes",
+        kind="tensor",
+        sizes=(3, 5),
+        credit="OP&P Product Research, Utrecht",
+        repository="cran/SensoMineR",
+        commit="102992a7e7a6ffb59dbdb0381008a260e16b783d",
+        sources=(
+            Source(
+                "data/perfume_ideal.rda",
+                "27ea98f36417ab8aff5fdab9dd109fc946e7ebe024c8c92ba81e69d8c9609dd1",
+            ),
+        ),
+        convert=converters.perfumes,
+    ),
+    HeldOutSet(
+        name="port_fluorescence",
+        kind="tensor",
+        sizes=(6,),
+        credit="drEEM's tutorial samples; Murphy et al. 2013",
+        repository="cran/staRdom",
+        commit="30b8155800d69010995fb14f79da76b7c5dd6dbc",
+        sources=(
+            Source(
+                "data/eem_list.rda",
+                "407312f53fdbd523f26dbafea99fbf099885d5d458abb64944fbb5791b0b3e6a",
+            ),
+        ),
+        convert=converters.port_fluorescence,
+    ),
+    HeldOutSet(
+        name="fmri_block",
+        kind="tensor",
+        sizes=(5, 10),
+        credit="NiTime's example scan",
+        repository="nipy/nitime",
+        commit="7f117d6171e00755130fd2772e298477498eca87",
+        sources=(
+            Source(
+                "nitime/data/fmri1.nii.gz",
+                "473b394d20815b9982341877f1ee3e6a29e3b722f01ff045bf5a3fca2f9d66fe",
+            ),
+        ),
+        convert=converters.fmri_block,
+    ),
+    HeldOutSet(
+        name="grape_hplc",
+        kind="tensor",
+        sizes=(4,),
+        credit="Elisabete Carvalho; Wehrens et al. 2013",
+        repository="rwehrens/alsace",
+        commit="9f2924e1640ff593e8f92b0786b5e2b0c0beccca",
+        sources=(
+            Source(
+                "data/tea.RData",
+                "bb680bed1db4378f5b002b2e31a665db5afd2a70d98f298958b4a22264f03bec",
+            ),
+        ),
+        convert=converters.grape_hplc,
+    ),
+    HeldOutSet(
+        name="frey_video",
+        kind="tensor",
+        sizes=(10, 20),
+        credit="Brendan Frey",
+        repository="cran/RnavGraphImageData",
+        commit="efebb5f84ba4820f62e5d87ceb991d28c9b3756b",
+        sources=(
+            Source(
+                "data/frey.rda",
+                "88dc2fc078a709b1bb61dba390f64e837f68640164113f65cdf2ab05ce0f57e5",
+            ),
+        ),
+        convert=converters.frey_video,
+    ),
+    HeldOutSet(
+        name="nyc_taxis",
+        kind="tensor",
+        sizes=(5, 15),
+        credit="New York City's taxi trip records, by way of transdim",
+        repository="xinychen/transdim",
+        commit="99a31275f12504f59b0c3d3debd50fea92b2e973",
+        sources=(
+            Source(
+                "datasets/NYC-data-set/tensor.mat",
+                "3514ad3922083176215590c4a59563464833b2d889764199de3913f71fff47be",
+            ),
+        ),
+        convert=converters.nyc_taxis,
+    ),
+    HeldOutSet(
+        name="austen_passages",
+        kind="text",
+        sizes=(),
+        credit="Jane Austen, by way of Julia Silge's janeaustenr",
+        repository="cran/janeaustenr",
+        commit="5cc963b2057c4cec103ad9db9e8d6f8ae81a732e",
+        sources=(
+            Source(
+                "data/emma.rda",
+                "65594dab7e37779e5b36c8551886d35cef2149fb442793e49b9879a4287f33f2",
+            ),
+            Source(
+                "data/mansfieldpark.rda",
+                "c5903def1e79b8494097f9bc5c52d0fb173084450432c10dfd9647c0d3bd3e2d",
+            ),
+            Source(
+                "data/northangerabbey.rda",
+                "d4b8163fba67575e3125f532752baf7d86bf25dbf975aa596b92d3868cab9519",
+            ),
+            Source(
+                "data/persuasion.rda",
+                "758a227662b5f94785199b5c80a3d23533b397d476ddc43289181fb556d945a0",
+            ),
+            Source(
+                "data/prideprejudice.rda",
+                "9704d3d55b0e59f3e9f6d6032d192200f925ec7b2ba4f1dba402f179578ae3c9",
+            ),
+            Source(
+                "data/sensesensibility.rda",
+                "0fef9c0d7598e30a0c09e866e3db4117b4a47d31cbc28cc8783eb4abdad03593",
+            ),
+        ),
+        convert=converters.austen_passages,
+    ),
+    HeldOutSet(
+        name="somali_news",
+        kind="text",
+        sizes=(),
+        credit="MasakhaNEWS; Adelani et al. 2023",
+        repository="masakhane-io/masakhane-news",
+        commit="819be052e79e0a600e0ed4a7356594681cb5c4f3",
+        sources=(
+            Source(
+                "data/som/train.tsv",
+                "e2505c2c6ee1cd3ac5c7d69cdaf7241f26ea70a1cf611ef2f8123ecdbd0f8e6c",
+            ),
+            Source(
+                "data/som/dev.tsv",
+                "e77c760a1e77cc83bfba338141cdd0b12f26e3a8921c64ee0738eaa7158a31b1",
+            ),
+            Source(
+                "data/som/test.tsv",
+                "ba62c5c97a2950c8fd4d67fdad366c268df4c720abad3ad7ca7adfc186fc1269",
+            ),
+        ),
+        convert=converters.somali_news,
+    ),
+    HeldOutSet(
+        name="nyt_headlines",
+        kind="text",
+        sizes=(),
+        credit="The New York Times; compiled by Amber Boydstun",
+        repository="cran/RTextTools",
+        commit="95f6a1b20bc214e15e3d631b093ada19254675e4",
+        sources=(
+            Source(
+                "data/NYTimes.csv.gz",
+                "b3aa693ef8df10eac7fbf14986de23ef01e7e492522da1079172214b0067f37d",
+            ),
+        ),
+        convert=converters.nyt_headlines,
+    ),
+    HeldOutSet(
+        name="congress_bills",
+        kind="text",
+        sizes=(),
+        credit="John Wilkerson and Scott Adler",
+        repository="cran/RTextTools",
+        commit="95f6a1b20bc214e15e3d631b093ada19254675e4",
+        sources=(
+            Source(
+                "data/USCongress.csv.gz",
+                "4a0967ae5367f330c95247737b5ee64314d48bee26c3c733a9b98f2b98bc2152",
+            ),
+        ),
+        convert=converters.congress_bills,
+    ),
+    HeldOutSet(
+        name="assistant_queries",
+        kind="text",
+        sizes=(),
+        credit="Larson et al. 2019, and their crowd workers",
+        repository="clinc/oos-eval",
+        commit="828f8093932c8fe6ca7936c3d2e52903b1c523de",
+        sources=(
+            Source(
+                "data/data_full.json",
+                "36923c3705a59e08fe9c3883d8bc2dd966ef93e22cb78ac41171782a698d56e0",
+            ),
+            Source(
+                "data/domains.json",
+                "b947b579d3b8e74b06f93b01083d8efaff2888b43a3e362533bd88a6e1211b3a",
+            ),
+        ),
+        convert=converters.assistant_queries,
+    ),
+    HeldOutSet(
+        name="uk_faculty",
+        kind="graph",
+        sizes=(),
+        credit="Nepusz, Petroczi, Negyessy and Bazso 2008",
+        repository="cran/igraphdata",
+        commit="deedc8a65d0f789342a17f3b06a356b50a99c4d6",
+        sources=(
+            Source(
+                "data/UKfaculty.rda",
+                "96f54190f9172681ab97d2f24b9358b03044941f846330c782f0501d9ed6c10b",
+            ),
+        ),
+        convert=converters.uk_faculty,
+    ),
+    HeldOutSet(
+        name="french_blogs",
+        kind="graph",
+        sizes=(),
+        credit="The Observatoire Presidentielle project, 2006",
+        repository="cran/sand",
+        commit="9162d265a331d643fae667004f8a24bbabd0a451",
+        sources=(
+            Source(
+                "data/fblog.rda",
+                "345e59da7393462f35b71c16c14cb588e611d5759d6ff44314ae5cdd1630b2b1",
+            ),
+        ),
+        convert=converters.french_blogs,
+    ),
+    HeldOutSet(
+        name="citeseer",
+        kind="graph",
+        sizes=(),
+        credit="Sen et al. 2008; prepared by Shchur et al.",
+        repository="shchur/gnn-benchmark",
+        commit="1e72912a0810cdf27ae54fd589a3b43358a2b161",
+        sources=(
+            Source(
+                "data/npz/citeseer.npz",
+                "280278b21b434c047922e8389518861416fb3ad39389c27865ff0e6bbb0aaab7",
+            ),
+        ),
+        convert=converters.citeseer,
+    ),
+    HeldOutSet(
+        name="air_routes",
+        kind="graph",
+        sizes=(),
+        credit="OpenFlights",
+        repository="jpatokal/openflights",
+        commit="5a0360255a5a2ff2b9f1e9cb199716da68a8a33f",
+        sources=(
+            Source(
+                "data/routes.dat",
+                "bd373706238134f619c624c606dccc74c05c2582a977c489c81de501735f2390",
+            ),
+            Source(
+                "data/airports.dat",
+                "9387cdb38df5bd664da823f8ccb69fdd9b33a1888f5b7cca09c34a3cd9ff59f9",
+            ),
+        ),
+        convert=converters.air_routes,
+    ),
+    HeldOutSet(
+        name="flickr",
+        kind="graph",
+        sizes=(),
+        credit="From 'Co-Embedding Attributed Networks'; prepared by Wang et al. 2020",
+        repository="zhumeiqiBUPT/AM-GCN",
+        commit="1ce29649f47a67e27b89337cc37eb67ba096308a",
+        sources=(
+            Source(
+                "data/flickr.zip",
+                "3d5bf9dc20144ec079daac0c402ffcbb853c3f56f0cd70f429c628eb9c0ff18d",
+            ),
+        ),
+        convert=converters.flickr,
+    ),
+    HeldOutSet(
+        name="deezer",
+        kind="graph",
+        sizes=(),
+        credit="Rozemberczki and Sarkar",
+        repository="benedekrozemberczki/karateclub",
+        commit="cb46a91df8dcbeb2570debcf6a9d0c518107a2de",
+        sources=(
+            Source(
+                "dataset/node_level/deezer/edges.csv",
+                "78c3d3fc62d12ccd2a637e0151283d9ced1b4c9400dc6c0e0b0f71fcbe314091",
+            ),
+            Source(
+                "dataset/node_level/deezer/target.csv",
+                "9d5c5736e1d55361e9caa5ae4f96ea5f40c3a70a8cfaad332defac9d84c6b2c6",
+            ),
+        ),
+        convert=converters.deezer,
+    ),
+    HeldOutSet(
+        name="penguins",
+        kind="measurements",
+        sizes=(),
+        credit="Gorman, Williams and Fraser 2014; Palmer Station LTER",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/palmerpenguins/penguins.csv",
+                "3c4c14fd9d1b3466dff2e046627cc32814ab6226c0e228c55f24e896a93a89b1",
+            ),
+        ),
+        convert=converters.penguins,
+    ),
+    HeldOutSet(
+        name="olive_oils",
+        kind="measurements",
+        sizes=(),
+        credit="Zupan and Gasteiger, by way of dslabs",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/dslabs/olive.csv",
+                "cf7cc19bf4ad3c8e52ef719dd81a7655511011152caba17a015e4184da289a05",
+            ),
+        ),
+        convert=converters.olive_oils,
+    ),
+    HeldOutSet(
+        name="vehicles",
+        kind="measurements",
+        sizes=(),
+        credit="Pete Mowforth and Barry Shepherd, Turing Institute",
+        repository="cran/mlbench",
+        commit="a6ad5ce6cccb46dcaa5df2a6e184aaae97077817",
+        sources=(
+            Source(
+                "data/Vehicle.rda",
+                "62bfd3aaab39f9f716eb3cd4be77151182fcbdff1df182ecc8337a74ab65ca9d",
+            ),
+        ),
+        convert=converters.vehicles,
+    ),
+    HeldOutSet(
+        name="landsat",
+        kind="measurements",
+        sizes=(),
+        credit="Ashwin Srinivasan, University of Strathclyde",
+        repository="cran/mlbench",
+        commit="a6ad5ce6cccb46dcaa5df2a6e184aaae97077817",
+        sources=(
+            Source(
+                "data/Satellite.rda",
+                "7aef7a5a9409c8c5f0ca92547ff99867b1651607fbdef7f513292cbf6d7bead8",
+            ),
+        ),
+        convert=converters.landsat,
+    ),
+    HeldOutSet(
+        name="alzheimer",
+        kind="answers",
+        sizes=(2,),
+        credit="Moran et al. 2004",
+        repository="cran/BayesLCA",
+        commit="67f6bd1b5eb343c2df288a5a01cdc2e6cfd7549e",
+        sources=(
+            Source(
+                "data/Alzheimer.rda",
+                "558fdeb2f37e0a84e3a3f30b9d525c042a907ff1fb278bca45ba87578f7c8010",
+            ),
+        ),
+        convert=converters.alzheimer,
+    ),
+    HeldOutSet(
+        name="house_votes",
+        kind="answers",
+        sizes=(2,),
+        credit="Congressional Quarterly Almanac 1984; Jeff Schlimmer",
+        repository="cran/mlbench",
+        commit="a6ad5ce6cccb46dcaa5df2a6e184aaae97077817",
+        sources=(
+            Source(
+                "data/HouseVotes84.rda",
+                "d6c4d50a97fbfda0d48f093e5ca1fdabfe1d4f88f37d27f852f9cec6ac88f2f0",
+            ),
+        ),
+        convert=converters.house_votes,
+    ),
+    HeldOutSet(
+        name="candidate_traits",
+        kind="answers",
+        sizes=(3,),
+        credit="The 2000 National Election Study",
+        repository="cran/poLCA",
+        commit="0a336377557c8bd488820dcca7cc532a6d333d67",
+        sources=(
+            Source(
+                "data/election.rda",
+                "bf81065fe9e34834faefc9c5321fb8f1eed4fd897f2240bd2424e94a5a3792b4",
+            ),
+        ),
+        convert=converters.candidate_traits,
+    ),
+    HeldOutSet(
+        name="personality",
+        kind="answers",
+        sizes=(5,),
+        credit="The SAPA project; Revelle, Wilt and Rosenthal 2010",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/psych/bfi.csv",
+                "68ae71a96c2157b0c49b8d8f8ccaee1292f5e92adce9a3f202fdc7efac883dc9",
+            ),
+        ),
+        convert=converters.personality,
+    ),
+    HeldOutSet(
+        name="stock_indices",
+        kind="series",
+        sizes=(2,),
+        credit="Erste Bank AG, Vienna",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/datasets/EuStockMarkets.csv",
+                "aa5513f3ca55daf51294accae9a3f946e957ba53f405dc4fafb4e125e5c03818",
+            ),
+        ),
+        convert=converters.stock_indices,
+    ),
+    HeldOutSet(
+        name="sunspots",
+        kind="series",
+        sizes=(3,),
+        credit="WDC-SILSO, Royal Observatory of Belgium",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/datasets/sunspot.month.csv",
+                "aeed4106d5c5112307a47814efd3f096db75c49e37e4162bb3a0757d85e1d177",
+            ),
+        ),
+        convert=converters.sunspots,
+    ),
+    HeldOutSet(
+        name="office_sensors",
+        kind="series",
+        sizes=(4,),
+        credit="Candanedo and Feldheim 2016",
+        repository="LuisM78/Occupancy-detection-data",
+        commit="ba2b1d7b53a71292ff61b867d3e16f0e539c7eb6",
+        sources=(
+            Source(
+                "datatest2.txt",
+                "d026d1bd5aeccd4aff4f3b3710d48e40613bd5fc370db7e61bbdcaa50d985095",
+            ),
+        ),
+        convert=converters.office_sensors,
+    ),
+    HeldOutSet(
+        name="electricity",
+        kind="series",
+        sizes=(6,),
+        credit="Australian Energy Market Operator and Bureau of Meteorology",
+        repository="vincentarelbundock/Rdatasets",
+        commit="1dcc2bf5f955cc1224a3e1307256e1fe86b68dae",
+        sources=(
+            Source(
+                "csv/fpp2/elecdemand.csv",
+                "fd707850ff7efc39d5bdea163347a0a509fb81ffca3a18b154e29a70d1e992b3",
+            ),
+        ),
+        convert=converters.electricity,
+    ),
+    HeldOutSet(
+        name="music",
+        kind="crowd",
+        sizes=(),
+        credit="Crowd workers; the set MS of the Active Crowd Toolkit",
+        repository="yuan-li/truth-inference-at-scale",
+        commit="621789b2d57324d3559dc973b2613d2296d73f55",
+        sources=(
+            Source(
+                "data/active-crowd-toolkit/MS/label.csv",
+                "4e59b88dbe48a0cd545a745c9718f3955729205d29da1bf883adc64bf7a3e378",
+            ),
+            Source(
+                "data/active-crowd-toolkit/MS/truth.csv",
+                "981c635d5cde03cd903bf319b030178420bc8aa3b6a3b7846abea4e974bc2294",
+            ),
+        ),
+        convert=converters.crowd,
+    ),
+    HeldOutSet(
+        name="dogs",
+        kind="crowd",
+        sizes=(),
+        credit="Crowd workers; as published by Zhang, Chen, Zhou and Jordan",
+        repository="yuan-li/truth-inference-at-scale",
+        commit="621789b2d57324d3559dc973b2613d2296d73f55",
+        sources=(
+            Source(
+                "data/SpectralMethodsMeetEM/dog/label.csv",
+                "c240c0efc442e4936b35f28424d66fb04e687c0f29b254af94c26e15a71aa820",
+            ),
+            Source(
+                "data/SpectralMethodsMeetEM/dog/truth.csv",
+                "b299494a7aba3cf5abcd3b0e002f6e899f3e1f1d864a26703325db355555cb76",
+            ),
+        ),
+        convert=converters.crowd,
+    ),
+    HeldOutSet(
+        name="products",
+        kind="crowd",
+        sizes=(),
+        credit="Crowd workers; as published by Zheng, Li, Li, Shan and Cheng",
+        repository="yuan-li/truth-inference-at-scale",
+        commit="621789b2d57324d3559dc973b2613d2296d73f55",
+        sources=(
+            Source(
+                "data/crowd_truth_inference/d_jn-product/label.csv",
+                "525098daa3d9aa4919160ecef7daaf65a42d2b92c01ffbb5b5ff17b63110b366",
+            ),
+            Source(
+                "data/crowd_truth_inference/d_jn-product/truth.csv",
+                "cd86cc6574fa1693520085eb4b4919e6676afbdffbf53b708edadeeb0150d2f6",
+            ),
+        ),
+        convert=converters.crowd,
+    ),
+    HeldOutSet(
+        name="site_ratings",
+        kind="crowd",
+        sizes=(),
+        credit="Crowd workers; as published by Zheng, Li, Li, Shan and Cheng",
+        repository="yuan-li/truth-inference-at-scale",
+        commit="621789b2d57324d3559dc973b2613d2296d73f55",
+        sources=(
+            Source(
+                "data/crowd_truth_inference/s5_AdultContent/label.csv",
+                "d72988724f7cdd628ce21fa1aaabecc4d03aef21bf59644d9e4033b774ac9a32",
+            ),
+            Source(
+                "data/crowd_truth_inference/s5_AdultContent/truth.csv",
+                "1c52c5d528d16e031360d87ce384a80611bf23dedd5c7cfddf2c8ffc058772cb",
+            ),
+        ),
+        convert=converters.crowd,
+    ),
+]

@@ -1,0 +1,281 @@
+"""From the bytes of a set's source files, in the catalogue's order, to arrays and tables."""
+
+import gzip
+import io
+import json
+import warnings
+import zipfile
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+from scipy.sparse import csr_array
+
+# Edges and labels of a graph, or a crowd's votes and the truth.
+Tables = tuple[pd.DataFrame, pd.DataFrame]
+
+
+def _r_object(file: bytes, name: str) -> Any:
+    import rdata
+
+    with warnings.catch_warnings():
+        # An R class that rdata does not know comes back as a plain list, which is all we need.
+        warnings.simplefilter("ignore", UserWarning)
+        return rdata.read_rda(io.BytesIO(file))[name]
+
+
+def _csv(file: bytes, **options: Any) -> pd.DataFrame:
+    return pd.read_csv(io.BytesIO(file), **options)
+
+
+# Stacks of covariance matrices
+
+
+def _covariances(samples: np.ndarray, window: int) -> np.ndarray:
+    """One matrix for each whole window of rows."""
+    starts = range(0, len(samples) - window + 1, window)
+    return np.stack([np.cov(samples[start : start + window].T) for start in starts])
+
+
+def attention_eeg(file: bytes) -> np.ndarray:
+    """Windows of two seconds."""
+    return _covariances(np.frombuffer(file, "<f4").reshape(-1, 32), 256)
+
+
+def evoked_eeg(file: bytes) -> np.ndarray:
+    """One matrix a trial, without a repeated trial and those with a dead channel."""
+    voltages = _r_object(file, "eegdata")["voltage"].to_numpy(float)
+    trials = pd.DataFrame(voltages.reshape(-1, 64 * 256)).drop_duplicates().to_numpy()
+    covs = np.stack([np.cov(trial.reshape(64, 256)) for trial in trials])
+    return covs[np.linalg.matrix_rank(covs) == 64]
+
+
+def ptb_ecg(standard: bytes, frank: bytes) -> np.ndarray:
+    """Windows of 0.2 s, in mV. Leads III, aVR, aVL and aVF follow from I and II, so they go."""
+    leads = np.frombuffer(standard, "<i2").reshape(-1, 12)[:, [0, 1, *range(6, 12)]]
+    vectors = np.frombuffer(frank, "<i2").reshape(-1, 3)
+    return _covariances(np.hstack([leads, vectors]) / 2000, 200)
+
+
+def irish_wind(file: bytes) -> np.ndarray:
+    """Windows of 13 weeks."""
+    speeds = _r_object(file, "wind").drop(columns=["year", "month", "day"])
+    return _covariances(speeds.to_numpy(float), 91)
+
+
+def exchange_rates(file: bytes) -> np.ndarray:
+    """Log returns in per cent, in windows of 250 days. The fifth rate is pegged for years."""
+    rates = np.delete(_csv(file, header=None, compression="gzip").to_numpy(), 4, axis=1)
+    return _covariances(100 * np.diff(np.log(rates), axis=0), 250)
+
+
+# Tensors
+
+
+def grape_hplc(file: bytes) -> np.ndarray:
+    """Sample, retention time, wavelength."""
+    return np.stack([np.asarray(run) for run in _r_object(file, "tea.raw").values()])
+
+
+def port_fluorescence(file: bytes) -> np.ndarray:
+    """Sample, emission up to 580 nm, excitation from 250 nm: what every sample covers."""
+    samples = _r_object(file, "eem_list")
+    return np.stack([each["x"][each["em"] <= 580][:, each["ex"] >= 250] for each in samples])
+
+
+def perfumes(file: bytes) -> np.ndarray:
+    """Consumer, perfume, attribute: the perceived intensities, without the ideal ones."""
+    ratings = _r_object(file, "perfume_ideal").sort_values(["user", "product"])
+    return ratings.iloc[:, 2:44:2].to_numpy(float).reshape(103, 14, 21)
+
+
+def fmri_block(file: bytes) -> np.ndarray:
+    """Three axes of space, then time. The voxels follow a NIfTI header of 352 bytes."""
+    shape = (10, 10, 18, 40)
+    voxels = np.frombuffer(gzip.decompress(file), "<i2", count=np.prod(shape), offset=352)
+    return voxels.reshape(shape, order="F")
+
+
+def frey_video(file: bytes) -> np.ndarray:
+    """Row, column, frame."""
+    return _r_object(file, "frey").to_numpy(float).reshape(28, 20, -1)
+
+
+def nyc_taxis(file: bytes) -> np.ndarray:
+    """Zone, zone, day, hour."""
+    return loadmat(io.BytesIO(file))["tensor"].reshape(30, 30, 61, 24)
+
+
+# Corpora
+
+
+def _corpus(labels: Any, texts: Any) -> pd.DataFrame:
+    return pd.DataFrame({"label": labels, "text": texts})
+
+
+def congress_bills(file: bytes) -> pd.DataFrame:
+    bills = _csv(file, sep=";", compression="gzip")
+    return _corpus(bills["major"], bills["text"])
+
+
+def nyt_headlines(file: bytes) -> pd.DataFrame:
+    stories = _csv(file, sep=";", compression="gzip", encoding="latin-1")
+    return _corpus(stories["Topic.Code"], stories["Title"])
+
+
+def assistant_queries(queries: bytes, domains: bytes) -> pd.DataFrame:
+    """The training split, labelled by the domain of each query's intent."""
+    domain_of = {intent: name for name, group in json.loads(domains).items() for intent in group}
+    rows = json.loads(queries)["train"]
+    return _corpus([domain_of[intent] for _, intent in rows], [text for text, _ in rows])
+
+
+def somali_news(*splits: bytes) -> pd.DataFrame:
+    """Headline and body together."""
+    news = pd.concat([_csv(split, sep="\t", keep_default_na=False) for split in splits])
+    return _corpus(news["category"], news["headline"] + " " + news["text"])
+
+
+NOVELS = (
+    "emma",
+    "mansfieldpark",
+    "northangerabbey",
+    "persuasion",
+    "prideprejudice",
+    "sensesensibility",
+)
+
+
+def austen_passages(*files: bytes) -> pd.DataFrame:
+    """Consecutive passages of 500 words, labelled by novel."""
+    rows = []
+    for novel, file in zip(NOVELS, files, strict=True):
+        words = " ".join(_r_object(file, novel)).split()
+        starts = range(0, len(words) - 499, 500)
+        rows += [(novel, " ".join(words[start : start + 500])) for start in starts]
+    return pd.DataFrame(rows, columns=["label", "text"])
+
+
+# Graphs
+
+
+def _graph(pairs: Any, labels: Any) -> Tables:
+    """Each undirected edge once, without loops, and the labels of nodes that have an edge.
+
+    `labels` is a series indexed by node, or a sequence in the order of the nodes.
+    """
+    labels = pd.Series(labels).astype(str).str.split().str.join("_")
+    edges = np.unique(np.sort(np.asarray(pairs, dtype=np.int64), axis=1), axis=0)
+    edges = edges[(edges[:, 0] != edges[:, 1]) & np.isin(edges, labels.index).all(axis=1)]
+    return pd.DataFrame(edges), labels.loc[np.unique(edges)].reset_index()
+
+
+def _igraph(file: bytes, name: str, attribute: str) -> tuple[np.ndarray, np.ndarray]:
+    """R saves a graph as a list: edge ends come third and fourth, and attributes ninth."""
+    parts = _r_object(file, name)
+    return np.column_stack(parts[2:4]), parts[8][2][attribute]
+
+
+def uk_faculty(file: bytes) -> Tables:
+    pairs, schools = _igraph(file, "UKfaculty", "Group")
+    return _graph(pairs, schools.astype(int))
+
+
+def french_blogs(file: bytes) -> Tables:
+    return _graph(*_igraph(file, "fblog", "PolParty"))
+
+
+def citeseer(file: bytes) -> Tables:
+    with np.load(io.BytesIO(file), allow_pickle=False) as parts:
+        links = csr_array((parts["adj_data"], parts["adj_indices"], parts["adj_indptr"]))
+        return _graph(np.column_stack(links.nonzero()), parts["labels"])
+
+
+def air_routes(routes: bytes, airports: bytes) -> Tables:
+    """An airport's class is the region in its time zone's name, such as Europe or Pacific."""
+    pairs = _csv(routes, header=None, usecols=[3, 5], na_values=r"\N").dropna()
+    zones = _csv(airports, header=None, index_col=0, na_values=r"\N")[11].dropna()
+    return _graph(pairs, zones.str.split("/").str[0])
+
+
+def flickr(file: bytes) -> Tables:
+    with zipfile.ZipFile(io.BytesIO(file)) as archive:
+        pairs = _csv(archive.read("flickr/flickr.edge"), sep="\t", header=None)
+        labels = _csv(archive.read("flickr/flickr.label"), header=None)
+    return _graph(pairs, labels[0])
+
+
+def deezer(edges: bytes, targets: bytes) -> Tables:
+    return _graph(_csv(edges), _csv(targets, index_col="id")["target"])
+
+
+# Measurements
+
+
+def penguins(file: bytes) -> pd.DataFrame:
+    birds = _csv(file).rename(columns={"species": "label"})
+    return birds.drop(columns=["rownames", "island", "sex", "year"]).dropna()
+
+
+def olive_oils(file: bytes) -> pd.DataFrame:
+    return _csv(file).drop(columns=["rownames", "region"]).rename(columns={"area": "label"})
+
+
+def vehicles(file: bytes) -> pd.DataFrame:
+    return _r_object(file, "Vehicle").rename(columns={"Class": "label"})
+
+
+def landsat(file: bytes) -> pd.DataFrame:
+    return _r_object(file, "Satellite").rename(columns={"classes": "label"})
+
+
+# Answers
+
+
+def alzheimer(file: bytes) -> pd.DataFrame:
+    return _r_object(file, "Alzheimer").astype(int)
+
+
+def house_votes(file: bytes) -> pd.DataFrame:
+    return _r_object(file, "HouseVotes84").rename(columns={"Class": "label"})
+
+
+def candidate_traits(file: bytes) -> pd.DataFrame:
+    """The twelve opinions, without the covariates."""
+    return _r_object(file, "election").iloc[:, :12]
+
+
+def personality(file: bytes) -> pd.DataFrame:
+    """The 25 items, without the covariates."""
+    return _csv(file).loc[:, "A1":"O5"].astype("Int64")
+
+
+# Series
+
+
+def stock_indices(file: bytes) -> pd.DataFrame:
+    """Daily log returns in per cent."""
+    return 100 * np.log(_csv(file, index_col="rownames")).diff().dropna()
+
+
+def sunspots(file: bytes) -> pd.DataFrame:
+    return _csv(file)[["value"]]
+
+
+def office_sensors(file: bytes) -> pd.DataFrame:
+    return _csv(file)[["Temperature", "Humidity", "Light", "CO2"]]
+
+
+def electricity(file: bytes) -> pd.DataFrame:
+    return _csv(file)[["Demand", "Temperature"]]
+
+
+# Crowds
+
+
+def crowd(labels: bytes, truth: bytes) -> Tables:
+    """Where a worker answered a task twice, the first answer stays."""
+    names = {"item": "task", "truth": "label"}
+    votes = _csv(labels).rename(columns=names).drop_duplicates(["task", "worker"])
+    return votes[["task", "worker", "label"]], _csv(truth).rename(columns=names)

@@ -1,0 +1,146 @@
+"""The test sets are gathered alike from a source and from clones, and only if they are intact."""
+
+import gzip
+import hashlib
+import os
+import re
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.held_out import converters
+from benchmarks.held_out.catalogue import TEST_SETS, HeldOutSet, Source
+from benchmarks.held_out.gather import FOLDERS, GatherError, files_of, gather, main
+
+CONTENTS = {
+    "raw data/label.csv": b"item,worker,label\r\n0,0,1\r\n0,1,0\r\n0,1,1\r\n1,0,0\r\n",
+    "truth.csv": b"item,truth\n0,1\n1,0\n",
+}
+
+
+def git(folder: Path, *arguments: str) -> str:
+    # Neither the user's settings nor a surrounding hook's repository may reach these commands.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("GIT_")}
+    environment |= {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
+    command = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.org", *arguments]
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True).strip()
+
+
+def write(folder: Path, contents: dict[str, bytes]) -> None:
+    for path, content in contents.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
+
+
+def read(folder: Path) -> dict[str, bytes]:
+    files = filter(Path.is_file, folder.rglob("*"))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+@pytest.fixture
+def entry(tmp_path: Path) -> HeldOutSet:
+    """A set whose repository, `tmp_path/votes`, has moved on since the pinned commit."""
+    origin = tmp_path / "votes"
+    write(origin, CONTENTS)
+    git(origin, "init", "--quiet")
+    git(origin, "add", ".")
+    git(origin, "commit", "--quiet", "--message", "Add the data")
+    commit = git(origin, "rev-parse", "HEAD")
+    write(origin, {"truth.csv": b"changed"})
+    git(origin, "commit", "--quiet", "--all", "--message", "Change the data")
+    sources = [Source(path, hashlib.sha256(data).hexdigest()) for path, data in CONTENTS.items()]
+    return HeldOutSet("tiny", "crowd", (), "", "ann/votes", commit, (*sources,), converters.crowd)
+
+
+@pytest.fixture
+def base_url(tmp_path: Path, entry: HeldOutSet) -> str:
+    write(tmp_path / "host" / entry.repository / entry.commit, CONTENTS)
+    return (tmp_path / "host").as_uri()
+
+
+@pytest.mark.parametrize("options", [[], ["--bare"]], ids=["checkout", "bare"])
+@pytest.mark.parametrize("place", ["votes", "ann/votes", "ann+votes", "ann+votes/repo"])
+def test_both_routes_give_the_same_files(
+    tmp_path: Path, entry: HeldOutSet, base_url: str, place: str, options: list[str]
+) -> None:
+    git(tmp_path, "clone", "--quiet", *options, "votes", f"clones/{place}")
+    main([str(tmp_path / "a")], [entry], base_url)
+    main([str(tmp_path / "b"), "--clones", str(tmp_path / "clones"), "tiny"], [entry], base_url)
+    assert read(tmp_path / "a") == read(tmp_path / "b")
+    assert read(tmp_path / "a") == {
+        "crowd/tiny/labels.csv": b"task,worker,label\n0,0,1\n0,1,0\n1,0,0\n",
+        "crowd/tiny/truth.csv": b"task,label\n0,1\n1,0\n",
+    }
+
+
+@pytest.mark.parametrize("cloned", [False, True])
+def test_a_wrong_checksum_is_refused(
+    tmp_path: Path, entry: HeldOutSet, base_url: str, cloned: bool
+) -> None:
+    wrong = entry._replace(sources=(entry.sources[0], Source("truth.csv", "0" * 64)))
+    with pytest.raises(GatherError, match=r"tiny: the SHA-256 of truth\.csv"):
+        gather(wrong, tmp_path / "out", tmp_path if cloned else None, base_url)
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_missing_clone_or_commit_is_named(
+    tmp_path: Path, entry: HeldOutSet, base_url: str
+) -> None:
+    with pytest.raises(GatherError, match=r"tiny: .*label\.csv: no clone of ann/votes"):
+        gather(entry, tmp_path / "out", tmp_path / "nowhere", base_url)
+    with pytest.raises(GatherError, match=r"tiny: .*label\.csv: .*git says"):
+        gather(entry._replace(commit="1" * 40), tmp_path / "out", tmp_path, base_url)
+
+
+def test_one_failure_does_not_stop_the_rest(
+    tmp_path: Path, entry: HeldOutSet, base_url: str
+) -> None:
+    gone = entry._replace(name="gone", repository="ann/gone")
+    with pytest.raises(SystemExit, match=r"gone: cannot get raw data/label\.csv"):
+        main([str(tmp_path / "out")], [gone, entry], base_url)
+    assert [path.name for path in (tmp_path / "out" / "crowd").iterdir()] == ["tiny"]
+
+
+def test_an_unknown_name_is_refused(tmp_path: Path, capsys: pytest.CaptureFixture[str]) -> None:
+    with pytest.raises(SystemExit):
+        main([str(tmp_path), "huge"], [], tmp_path.as_uri())
+    assert "no set is called huge" in capsys.readouterr().err
+
+
+def test_a_document_takes_one_line() -> None:
+    corpus = pd.DataFrame({"label": [3], "text": ['a\t"b"\r\nc\u2028é']})
+    files = files_of(TEST_SETS[0]._replace(kind="text"), corpus)
+    assert gzip.decompress(files["docs.tsv.gz"]).decode() == 'label\ttext\n3\ta "b" c é\n'
+
+
+def test_a_graph_is_simple_and_all_its_nodes_are_labelled() -> None:
+    graph = converters.deezer(b"a,b\n1,0\n0,1\n2,2\n1,7\n", b"id,target\n0,x y\n1,z\n2,z\n")
+    files = files_of(TEST_SETS[0]._replace(kind="graph"), graph)
+    assert files == {"edges.txt": b"0 1\n", "labels.txt": b"0 x_y\n1 z\n"}
+
+
+def test_windows_give_covariances() -> None:
+    samples = np.random.default_rng(0).standard_normal((600, 32)).astype("<f4")
+    covs = converters.attention_eeg(samples.tobytes())
+    assert covs.shape == (2, 32, 32)
+    np.testing.assert_allclose(covs[1], np.cov(samples[256:512].T))
+
+
+def test_every_task_has_at_least_four_sets() -> None:
+    counts = Counter(entry.kind for entry in TEST_SETS)
+    assert set(counts) == set(FOLDERS)
+    assert min(counts.values()) >= 4
+
+
+def test_every_set_is_pinned_and_documented() -> None:
+    page = (Path(__file__).parents[1] / "docs/benchmarks/test-sets.md").read_text("utf-8")
+    assert len({entry.name for entry in TEST_SETS}) == len(TEST_SETS)
+    for entry in TEST_SETS:
+        assert re.fullmatch("[0-9a-f]{40}", entry.commit)
+        assert all(re.fullmatch("[0-9a-f]{64}", source.sha256) for source in entry.sources)
+        assert bool(entry.sizes) == (entry.kind in {"tensor", "answers", "series"})
+        assert f"| {entry.name} | {entry.kind} |" in page
