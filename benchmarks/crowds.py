@@ -10,30 +10,14 @@ from crowdkit.aggregation import MajorityVote
 
 from benchmarks import harness
 from benchmarks.harness import print_header, print_row, timed
+from benchmarks.latent_cases import planted_crowds, real_crowds
 from tfjd.applications import DawidSkene
-from tfjd.datasets import planted_latent as planted
 
 N_THINNINGS = 20
 
 
-def real_crowds(data: Path | None) -> dict[str, tuple[pd.DataFrame, pd.Series]]:
-    folders = [data / "crowd" / name for name in ("bluebird", "rte", "web")] if data else []
-    return {
-        f.name: (pd.read_csv(f / "labels.csv"), pd.read_csv(f / "truth.csv", index_col=0).label)
-        for f in folders
-    }
-
-
 def whole(data: Path | None) -> None:
-    cases = {
-        f"planted, contrary, {k} classes": planted.planted_crowd(
-            planted.contrary_confusions(40, k), 2000, 12
-        )
-        for k in (2, 4)
-    }
-    usual = np.array([skill * np.eye(3) + (1 - skill) / 3 for skill in np.linspace(0.1, 0.8, 400)])
-    cases["planted, 20,000 tasks, 400 workers"] = planted.planted_crowd(usual, 20_000, 5)
-    cases |= real_crowds(data)
+    cases = planted_crowds() | real_crowds(data)
     print_header(
         "crowd",
         "error %",
@@ -45,7 +29,6 @@ def whole(data: Path | None) -> None:
         "speed-up",
     )
     for name, (votes, truth) in cases.items():
-        truth = pd.Series(truth)
         models = DawidSkene(), DawidSkene(refine=False), CrowdKit(), MajorityVote()
         times, labels = zip(*(timed(partial(m.fit_predict, votes)) for m in models), strict=True)
         errors = (f"{100 * (found[truth.index] != truth).mean():.2f}" for found in labels)

@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 import tfjd
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
+from benchmarks.matrix_cases import lagged_covariances, load_eeg
 from tfjd.applications import CSP
 from tfjd.arrays import Array
 from tfjd.datasets.planted import planted_matrices, sample_covariances
@@ -25,19 +26,6 @@ from tfjd.linalg.columns import match_columns
 from tfjd.runtime.isolation import isolated
 
 SIZES = [(20, 20), (32, 30), (50, 40), (64, 64), (128, 70)]  # (d, n_matrices)
-
-
-def load_eeg(data: Path) -> Array:
-    return np.load(data / "signals/eeg_motor_imagery_cov/covs.npz")["covs"]
-
-
-def lagged_covariances(data: Path) -> Array:
-    """Return those of the foetal ECG's eight channels, each at four delays, whitened."""
-    signal = np.loadtxt(data / "signals/foetal_ecg/foetal_ecg.dat")[:, 1:]
-    channels = np.hstack([signal[start : start - 12] for start in (0, 3, 6, 9)])
-    white = np.linalg.svd(channels - channels.mean(axis=0), full_matrices=False).U
-    lagged = np.array([white[lag:].T @ white[:-lag] for lag in range(1, 120)])
-    return (lagged + lagged.mT) / 2
 
 
 def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:

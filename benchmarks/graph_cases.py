@@ -1,5 +1,6 @@
 """The graphs of the community benchmarks: real ones, and planted ones with their truth."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +14,28 @@ from tfjd.datasets import read_graph
 from tfjd.datasets.graphs import Graph
 from tfjd.datasets.planted import planted_graph
 
+TUNING = """polblogs football dolphins email_eu_core cora pubmed lastfm_asia facebook_pages amherst
+    github dblp4 uai usps yeast wiki fly congress""".split()  # noqa: SIM905
+
 
 def load(data: Path, name: str, whole: bool = False) -> tuple[csr_array, Flags]:
     """Return a graph, or its largest component, and which classes each node has."""
     graph = read_graph(next((data / "graphs" / name).glob("edges*")))
-    lines = (data / "graphs" / name / "labels.txt").read_text().splitlines()
+    path = next((data / "graphs" / name).glob("labels*"))
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
+        lines = file.read().splitlines()
     classes = {node: labels for node, *labels in map(str.split, lines)}
     parts = connected_components(graph.adjacency)[1]
     kept = np.flatnonzero(whole | (parts == np.bincount(parts).argmax()))
     truth = MultiLabelBinarizer().fit_transform([classes.get(graph.nodes[n], []) for n in kept])
     return with_small_indices(graph.adjacency[kept][:, kept]), truth > 0
+
+
+def labelled(data: Path, name: str) -> tuple[csr_array, Indices]:
+    """Return a graph's largest component and each node's class, or −1 if it has none."""
+    graph, classes = load(data, name)
+    classes = classes[:, classes.any(axis=0)]
+    return graph, np.where(classes.any(axis=1), classes.argmax(axis=1), -1)
 
 
 def unlabelled(data: Path, name: str) -> csr_array:

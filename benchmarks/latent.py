@@ -1,7 +1,6 @@
 """Mixtures and chains against scikit-learn, hmmlearn, StepMix, and our own EM from k-means."""
 
 import logging
-import re
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM
 from sklearn import datasets, mixture
 from sklearn.metrics import adjusted_mutual_info_score
@@ -19,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
+from benchmarks.latent_cases import symbol_sequences
 from tfjd import applications as models
 from tfjd.applications.latent.em import EM
 from tfjd.applications.latent.markov_chains import Chain, Markov, draw
@@ -178,19 +177,8 @@ def gaussian_chains(data: Path | None) -> None:
 
 
 def symbol_chains(data: Path | None) -> None:
-    rng = np.random.default_rng(0)
-    cases = [
-        (f"planted, {n} symbols", draw(Chain(*planted.planted_chain(k, n)), 30_000, rng)[0], k)
-        for k, n in ((4, 10), (8, 20))
-    ]
-    if data:
-        articles = pd.read_csv(data / "text/bbc/docs.tsv.gz", sep="\t", quoting=3)["text"]
-        letters = re.sub("[^a-z]+", "`", " ".join(articles[:40]).lower())[:30_000]
-        cases += [
-            ("letters of BBC articles", np.array(list(letters.encode())) - 96, k) for k in (2, 4, 8)
-        ]
     print_header("30,000 symbols", "ms", "× hmmlearn", "over its best", "over its median")
-    for name, symbols, k in cases:
+    for name, symbols, k in symbol_sequences(data):
         ours, model = timed(partial(models.HiddenMarkovModel(k).fit, X := symbols[:, None]))
         theirs, scores = _restarts(partial(CategoricalHMM, k), X)
         gains = (f"{model.score(X) - peer:+.1f}" for peer in (max(scores), np.median(scores)))

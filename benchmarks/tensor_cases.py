@@ -8,6 +8,7 @@ import numpy as np
 import tensorly.datasets
 
 from tfjd.arrays import Array
+from tfjd.datasets.planted import planted_slices
 
 
 class Case(NamedTuple):
@@ -37,9 +38,31 @@ def real_tensors(data: Path | None) -> Iterator[Case]:
         ("nations", 3, {}, False),
     ]
     for name, *model in stored if data else ():
-        yield Case(
-            name, np.load(data / "tensors" / name / f"{name}.npz")["X"].astype(float), *model
+        yield Case(name, stored_tensor(data, name), *model)
+
+
+def stored_tensor(data: Path, name: str) -> Array:
+    return np.load(data / "tensors" / name / f"{name}.npz")["X"].astype(float)
+
+
+def uneven_slices(data: Path | None) -> Iterator[tuple[str, Any, int]]:
+    """The fluorescence samples each lose up to a quarter of their rows."""
+    for n, lengths, width, rank, noise in [
+        (15, (20, 40), 20, 3, 0.1),
+        (30, (30, 60), 15, 4, 0.01),
+        (50, (50, 100), 40, 5, 0.2),
+    ]:
+        yield (
+            f"{n} planted, noise {noise:.0%}",
+            planted_slices(n, lengths, width, rank, noise)[0],
+            rank,
         )
+    rng = np.random.default_rng(0)
+    for name, tensor, rank, *_ in real_tensors(data):
+        if name in ("amino", "dorrit"):
+            yield name, [x[: len(x) - rng.integers(len(x) // 4)] for x in tensor], rank
+        elif name == "bikes":
+            yield name, list(tensor.swapaxes(0, 1)), rank
 
 
 def hidden(tensor: Array, share: float, seed: int = 0) -> Array:

@@ -1,9 +1,7 @@
 """Complex CP, ranks above two sides, and PARAFAC2, against peers at their defaults."""
 
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pytensorlab
@@ -14,9 +12,9 @@ import tfjd
 from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed
 from benchmarks.tensor import seeded
-from benchmarks.tensor_cases import real_tensors
+from benchmarks.tensor_cases import uneven_slices
 from tfjd.arrays import Array
-from tfjd.datasets.planted import planted_slices, planted_tensor
+from tfjd.datasets.planted import planted_tensor
 
 N_SEEDS = 5
 
@@ -65,30 +63,10 @@ def high_ranks() -> None:
         print_row(f"{'×'.join(map(str, shape))}, noise {noise:.1%}", rank, *cells)
 
 
-def _slices(data: Path | None) -> Iterator[tuple[str, Any, int]]:
-    """The fluorescence samples each lose up to a quarter of their rows."""
-    for n, lengths, width, rank, noise in [
-        (15, (20, 40), 20, 3, 0.1),
-        (30, (30, 60), 15, 4, 0.01),
-        (50, (50, 100), 40, 5, 0.2),
-    ]:
-        yield (
-            f"{n} planted, noise {noise:.0%}",
-            planted_slices(n, lengths, width, rank, noise)[0],
-            rank,
-        )
-    rng = np.random.default_rng(0)
-    for name, tensor, rank, *_ in real_tensors(data):
-        if name in ("amino", "dorrit"):
-            yield name, [x[: len(x) - rng.integers(len(x) // 4)] for x in tensor], rank
-        elif name == "bikes":
-            yield name, list(tensor.swapaxes(0, 1)), rank
-
-
 def parafac2(data: Path | None) -> None:
     print_header("PARAFAC2", "rank", "ms", "× TensorLy", "error", "% over TensorLy's")
     ratios = []
-    for name, slices, rank in _slices(data):
+    for name, slices, rank in uneven_slices(data):
         for modes in (None, [0, 2]):
             seconds, model = timed(partial(tfjd.parafac2, slices, rank, nonnegative=bool(modes)))
             theirs, other = timed(
