@@ -19,9 +19,9 @@ from tfjd.applications import CSP
 from tfjd.arrays import Array
 from tfjd.datasets.planted import planted_matrices, sample_covariances
 from tfjd.datasets.planted_latent import amari_error, planted_epochs
+from tfjd.diagonalization.paper.jacobi import rotation_sweep
+from tfjd.diagonalization.paper.packed import pack
 from tfjd.diagonalization.solvers.contraction import contract
-from tfjd.diagonalization.solvers.jacobi import rotation_sweep
-from tfjd.diagonalization.solvers.packed import pack
 from tfjd.linalg.columns import match_columns
 from tfjd.runtime.isolation import isolated
 

@@ -77,7 +77,7 @@ def evaluate(topics: Array, corpus: Corpus) -> tuple[float, float, float]:
     if corpus.labels is not None:
         leading = _mixtures(corpus.train, topics).argmax(axis=1)
         nmi = normalized_mutual_info_score(corpus.labels, leading)
-    return _npmi(topics, corpus.train), float(nmi), float(perplexity)
+    return npmi(topics, corpus.train), float(nmi), float(perplexity)
 
 
 def _mixtures(counts: csr_array, topics: Array) -> Array:
@@ -104,13 +104,13 @@ def _at_entries(counts: csr_array, mixtures: Array, topics: Array) -> Array:
     )
 
 
-def _npmi(topics: Array, counts: csr_array) -> float:
+def npmi(topics: Array, counts: csr_array) -> float:
     present, pairs, scores = (counts > 0).astype(float).tocsc(), np.triu_indices(10, 1), []
     for topic in topics:
         columns = present[:, np.argsort(-topic)[:10]]
         together = (columns.T @ columns).toarray() / counts.shape[0]
         alone = np.outer(together.diagonal(), together.diagonal())[pairs]
         with np.errstate(all="ignore"):
-            npmi = np.log(together[pairs] / alone) / -np.log(together[pairs])
-        scores.append(np.where(together[pairs] > 0, npmi, -1).mean())
+            values = np.log(together[pairs] / alone) / -np.log(together[pairs])
+        scores.append(np.where(together[pairs] > 0, values, -1).mean())
     return float(np.mean(scores))

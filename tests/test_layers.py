@@ -13,7 +13,7 @@ import tfjd.datasets
 ROOT = Path(__file__).parents[1]
 # From the bottom up.
 LAYERS = [
-    *("arrays", "runtime", "boundary", "linalg", "storage"),
+    *("arrays", "runtime", "boundary", "numerics", "linalg", "storage"),
     *("diagonalization", "tensor", "datasets", "applications"),
 ]
 # What any application may use, and what sits above them all.

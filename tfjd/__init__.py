@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 
     from tfjd.boundary.alerts import IdentifiabilityWarning
     from tfjd.diagonalization.api import joint_diagonalize, joint_diagonalize_asymmetric
-    from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
-    from tfjd.diagonalization.trust.perturbation import (
+    from tfjd.diagonalization.paper.lemmas import (
         afsari_bound,
         afsari_error,
         cardoso_error,
         modulus_of_uniqueness,
     )
+    from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization
     from tfjd.tensor.api import compare_ranks, cp
     from tfjd.tensor.kinds.moments import ThirdMoment
     from tfjd.tensor.kinds.protocol import ImplicitTensor
@@ -54,7 +54,7 @@ __getattr__, __dir__ = lazy_exports(
         "sklearn.exceptions": ["ConvergenceWarning"],
         "tfjd.boundary.alerts": ["IdentifiabilityWarning"],
         "tfjd.diagonalization.api": ["joint_diagonalize", "joint_diagonalize_asymmetric"],
-        "tfjd.diagonalization.trust.perturbation": [
+        "tfjd.diagonalization.paper.lemmas": [
             "afsari_bound",
             "afsari_error",
             "cardoso_error",

@@ -4,6 +4,7 @@ Plain EM lets a token vote for the topic it already has, which freezes short doc
 out approximates collapsed Gibbs sampling, as CVB0 does, but with no state for each token.
 """
 
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,13 @@ from scipy.special import digamma
 
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array, Indices
+from tfjd.numerics.fixed_point import Iterations, Limits, Progress, converge
 from tfjd.runtime.compilation import kernel
-from tfjd.runtime.progress import Progress
 
 # The start is mixed with this share of the corpus's word frequencies, so that no word is ruled out.
 BACKGROUND = 0.1
 # A word's pseudo-count in one topic, and its most in all together. Any more starves small topics.
 SMOOTHING, TOTAL_SMOOTHING = 0.1, 2.0
-# Topics drift the same way for many passes, so each pass looks this share of the last step ahead,
-MOMENTUM = 0.8
-# but keeps this share of every count, so that no word is lost to an overshoot.
-LEAST_KEPT = 0.3
 # Passes over a new document before its mixture is used.
 FIRST_PASSES = 3
 # A mixture on its own gets this many at most, and stops once a pass moves this share of it.
@@ -69,8 +66,7 @@ def refine(
     start: Topics,
     smoothing: float,
     learn_prior: bool,
-    tol: float,
-    max_iter: int,
+    limits: Limits,
     earlier: Array | None = None,
     allowed: Array | None = None,
 ) -> tuple[Topics, Progress]:
@@ -78,27 +74,27 @@ def refine(
 
     `allowed` multiplies each word's probability in each topic.
     """
-    (counts, prior), ahead = start, start.counts
-    for n_iter in range(1, max_iter + 1):
-        with_prior = learn_prior and n_iter % PRIOR_EVERY == 0
-        probabilities = word_probabilities(ahead, smoothing)
-        if allowed is not None:
-            probabilities *= allowed
-        found, *evidence = corpus.advance(_expect, probabilities, prior, with_prior)
-        n_tokens = found.sum()
-        if earlier is not None:
-            found += earlier
-        step = found - counts
-        change = float(np.abs(step).sum() / (2 * n_tokens))
-        counts = ahead = found
-        if n_iter > FIRST_PASSES:
-            ahead = np.maximum(found + MOMENTUM * step, LEAST_KEPT * found)
-        if with_prior:
-            previous, prior = prior, np.maximum(evidence[0] / evidence[1], LEAST_PRIOR)
-            change = max(change, RISING * float(prior.sum() / previous.sum() - 1))
-        if change < tol and (with_prior or not learn_prior):
-            break
-    return Topics(counts, prior), Progress(n_iter, change)
+
+    def passes(counts: Array, prior: Array) -> Iterations[Topics]:
+        for with_prior in cycle([False] * (PRIOR_EVERY - 1) + [learn_prior]):
+            probabilities = word_probabilities(counts, smoothing)
+            if allowed is not None:
+                probabilities *= allowed
+            found, *evidence = corpus.advance(_expect, probabilities, prior, with_prior)
+            n_tokens = found.sum()
+            if earlier is not None:
+                found += earlier
+            change = float(np.abs(found - counts).sum() / (2 * n_tokens))
+            counts = found
+            if with_prior:
+                learned = np.maximum(evidence[0] / evidence[1], LEAST_PRIOR)
+                change = max(change, RISING * float(learned.sum() / prior.sum() - 1))
+                prior = learned
+            elif learn_prior:  # Only a pass that updates the prior can tell that it has settled.
+                change = max(change, limits.tol)
+            yield Topics(counts, prior), change
+
+    return converge(passes(*start), limits)
 
 
 def restart(corpus: Corpus, probabilities: Array, prior: Array) -> None:

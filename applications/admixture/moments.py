@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array
-from tfjd.linalg.spectrum import leading_eigenpairs, random_start, settled_eigenpairs
+from tfjd.numerics.subspace import Eigenpairs, leading_eigenpairs, random_start
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import (
     in_three_orders,
@@ -35,7 +35,10 @@ SCALING_POWER = -0.375
 USUAL_CONCENTRATION = 1.0
 CONCENTRATIONS = (0.0, 100.0)
 # Real text has no gap at the last topic, so seeds agree only after many passes of the eigensolver.
-MOST_PASSES, GUESS_PASSES = 16, 2
+MOST_PASSES = 16
+PASSES_FROM_GUESS = 2
+# An eigenvector has settled once its residual is this share of its eigenvalue.
+SETTLED = 0.004
 # An eigenvalue this many times the next stands before a gap; twice that, if it is not the last.
 GAP = 2.0
 
@@ -96,11 +99,13 @@ def moment_topics(
     def times(block: Array) -> Array:
         return scales * moments.second(scales * block)
 
-    if guess is None:
-        start = random_start(len(scales), n_topics, rng)
-        values, vectors, images = settled_eigenpairs(times, start, n_topics, MOST_PASSES)
-    else:
-        values, vectors, images = leading_eigenpairs(times, scales * guess, n_topics, GUESS_PASSES)
+    def is_settled(pairs: Eigenpairs) -> bool:
+        leading = pairs.first(n_topics)
+        return bool((leading.residuals() <= SETTLED * np.abs(leading.values)).all())
+
+    start = random_start(len(scales), n_topics, rng) if guess is None else scales * guess
+    n_passes = MOST_PASSES if guess is None else PASSES_FROM_GUESS
+    values, vectors, images = leading_eigenpairs(times, start, n_passes, is_settled)
     following = np.append(values[1:], 0)[:n_topics]
     is_before_gap = values[:n_topics] > np.r_[[2 * GAP] * (n_topics - 1), GAP] * following
     has_gap = is_before_gap[1:].any() or n_topics == 1  # The first direction is only the mean.

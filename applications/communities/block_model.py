@@ -14,6 +14,7 @@ from tfjd.applications.communities.groups import label_cost
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array, Indices
 from tfjd.linalg.sparse_rows import SparseRows
+from tfjd.numerics.fixed_point import Iterations, Limits, converge
 from tfjd.runtime.threads import matmul
 
 Evidence = Callable[[Array], Array]
@@ -21,8 +22,7 @@ Evidence = Callable[[Array], Array]
 # How firmly a node starts in its nearest community: all but wholly, unless there is a near tie.
 FIRMNESS = 200.0
 # Real graphs keep trading a few border nodes for ever, to no gain.
-MOST_PASSES = 12
-SETTLED = 1e-3
+LIMITS = Limits(1e-3, 12)
 # All nodes move at once, so each goes half way; otherwise neighbours would swap sides in step.
 STEP = 0.5
 # Two communities are parts of one if ω between them is above one and this share of ω within.
@@ -44,21 +44,25 @@ def refine(
     turning communities into cores and peripheries. `other` gives evidence beside the edges'. With
     none, the likeliest labels are never less likely than the start's.
     """
-    beliefs = start
-    for _ in range(MOST_PASSES):
-        evidence = reduce(iadd, (_layer_evidence(layer, beliefs, cohesive) for layer in layers))
-        evidence += np.log(np.ones(len(beliefs), np.float32) @ beliefs + 1e-3)
-        if other:
-            evidence += other(beliefs)
-        step = STEP * (softmax_rows(evidence) - beliefs)
-        beliefs = beliefs + step
-        if np.abs(step).sum() < SETTLED * len(beliefs):
-            break
-    beliefs = beliefs + step
+
+    def passes(current: Array) -> Iterations[Array]:
+        while True:
+            evidence = reduce(iadd, (_layer_evidence(layer, current, cohesive) for layer in layers))
+            evidence += np.log(np.ones(len(current), np.float32) @ current + 1e-3)
+            if other:
+                evidence += other(current)
+            updated = softmax_rows(evidence)
+            step = STEP * (updated - current)
+            current = current + step
+            yield updated, np.abs(step).sum() / len(step)
+
+    posteriors, _ = converge(passes(start), LIMITS)
     if other:
-        return beliefs
-    before, after = (log_likelihood(layers, b.argmax(axis=1), cohesive) for b in (start, beliefs))
-    return beliefs if after >= before else start
+        return posteriors
+    before, after = (
+        log_likelihood(layers, b.argmax(axis=1), cohesive) for b in (start, posteriors)
+    )
+    return posteriors if after >= before else start
 
 
 def log_likelihood(layers: Sequence[Network], labels: Indices, cohesive: bool = False) -> float:
@@ -83,10 +87,10 @@ def saving(layers: Sequence[Network], labels: Indices) -> float:
     return log_likelihood(layers, labels) - cost
 
 
-def join_parts(network: Network, beliefs: Array) -> Array:
+def join_parts(network: Network, posteriors: Array) -> Array:
     """Join communities that are only parts of one, and drop those that have no node."""
-    beliefs = beliefs[:, np.unique(beliefs.argmax(axis=1))] + np.float32(1e-30)
-    links = matmul(beliefs.T, network.outgoing.times(beliefs)).astype(np.float64)
+    posteriors = posteriors[:, np.unique(posteriors.argmax(axis=1))] + np.float32(1e-30)
+    links = matmul(posteriors.T, network.outgoing.times(posteriors)).astype(np.float64)
     groups = np.eye(len(links))
     while groups.shape[1] > 1:
         affinity = _affinity(groups.T @ links @ groups, False)
@@ -97,7 +101,7 @@ def join_parts(network: Network, beliefs: Array) -> Array:
         first, second = np.unravel_index(closeness.argmax(), closeness.shape)
         groups[:, first] += groups[:, second]
         groups = np.delete(groups, second, axis=1)
-    joined = beliefs @ groups.astype(np.float32)
+    joined = posteriors @ groups.astype(np.float32)
     return joined / joined.sum(axis=1, keepdims=True)
 
 
@@ -115,13 +119,13 @@ def _affinity(links: Array, cohesive: bool) -> Array:
     return affinity
 
 
-def _layer_evidence(layer: Network, beliefs: Array, cohesive: bool) -> Array:
-    near = layer.outgoing.times(beliefs)
-    links = matmul(beliefs.T, near).astype(np.float64)
+def _layer_evidence(layer: Network, posteriors: Array, cohesive: bool) -> Array:
+    near = layer.outgoing.times(posteriors)
+    links = matmul(posteriors.T, near).astype(np.float64)
     affinity = _affinity(links, cohesive)
     evidence = _evidence(layer.outgoing, near, affinity, links.sum(axis=0))
     if layer.directed:
-        near = layer.incoming.times(beliefs)
+        near = layer.incoming.times(posteriors)
         evidence += _evidence(layer.incoming, near, affinity.T, links.sum(axis=1))
     return evidence
 

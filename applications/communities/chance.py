@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csr_array, triu
 
+from tfjd.applications.communities.coarsening import modular_labels
 from tfjd.applications.communities.groups import Groups
-from tfjd.applications.communities.ladder import modular_labels
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Flags, Indices
 

@@ -5,16 +5,16 @@ the B_l, or drown them. Adding their squares cannot, and a square's bias is on i
 the leading subspace of Σ w_l (M_l² − its diagonal), where w_l is the layer's strength there.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from tfjd.applications.communities.embedding import straying
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
+from tfjd.numerics.subspace import Operator, extreme_eigenpairs
 
 FIRST_WIDTH, MOST_WIDTH = 4, 63
 # An eigenvalue of the squares is real if it is this many times the largest that noise gives.
@@ -23,8 +23,6 @@ CLEAR = 1.04
 REAL, FAINT = 0.5, 0.1
 # The eigenvectors are noisier than this anyway.
 TOLERANCE = 0.02
-
-Operator = Callable[[Array], Array]
 
 
 class _Layer(NamedTuple):
@@ -102,34 +100,24 @@ def _together(
     # Random signs leave only the noise.
     scrambled, sparse = stack.copy(), squares(stack)
     scrambled.data *= 2 * rng.integers(2, size=stack.nnz, dtype=np.int8) - 1
-    edge = CLEAR * max(_eigenpairs(squares(scrambled), "LA", n, 1, rng)[0][0], 1e-9)
+    (largest,), _ = extreme_eigenpairs(squares(scrambled), n, 1, "LA", TOLERANCE, rng)
+    edge = CLEAR * max(largest, 1e-9)
     return _above(lambda block: sparse(block) - left @ (right @ block), "LA", n, edge, width, rng)
 
 
 def _above(
-    times: Operator, which: str, n: int, edge: float, width: int, rng: np.random.Generator
+    times: Operator,
+    which: Literal["LA", "LM"],
+    n: int,
+    edge: float,
+    width: int,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Return the eigenvectors beyond the edge, and at least `width` leading ones."""
     most = min(MOST_WIDTH, n)
     while True:
-        values, vectors = _eigenpairs(times, which, n, width := min(width, most), rng)
+        width = min(width, most)
+        values, vectors = extreme_eigenpairs(times, n, width, which, TOLERANCE, rng)
         if values[-1] <= edge or width == most:
             return (vectors * np.sqrt(np.abs(values) / edge))[:, values > edge], vectors
         width = 2 * width + 2
-
-
-def _eigenpairs(
-    times: Operator, which: str, n: int, width: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return the largest eigenvalues: by magnitude if `which` is "LM", and by value if "LA"."""
-    if n <= 64 + 4 * width:
-        values, vectors = np.linalg.eigh(times(np.eye(n)))
-    else:
-        operator, start = (
-            LinearOperator((n, n), times, dtype=np.float32),
-            rng.standard_normal(n, np.float32),
-        )
-        values, vectors = eigsh(operator, width, which=which, v0=start, tol=TOLERANCE)
-    values = np.abs(values) if which == "LM" else values
-    order = np.argsort(-values)[:width]
-    return values[order], vectors[:, order]

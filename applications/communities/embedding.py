@@ -7,13 +7,11 @@ import numpy as np
 from tfjd.applications.communities.network import Network
 from tfjd.arrays import Array
 from tfjd.linalg.sparse_rows import SparseRows
-from tfjd.linalg.spectrum import leading_eigenpairs, orthonormal, random_start
+from tfjd.numerics.subspace import Operator, leading_eigenpairs, random_start
 from tfjd.runtime.threads import matmul
-from tfjd.tensor.whitened import whitening_pair
 
-# The eigensolver filters by a Chebyshev polynomial of this degree, this many times.
-DEGREE = 5
-ROUNDS = 3
+# The eigensolver's products with the graph. The smoothing makes up for what they leave.
+N_PASSES = 16
 # Spare directions let it converge, and show where the noise begins.
 LEAST_SPARE = 6
 # A sparse graph has many tight little groups, each with an eigenvector of its own. Keeping twice
@@ -45,9 +43,7 @@ def spectrum(network: Network, n_communities: int | None, rng: np.random.Generat
     k, rows = n_communities, network.outgoing
     widths = AUTO_WIDTHS if k is None else (k + LEAST_SPARE, 2 * k + ROOM)
     for width in widths:
-        values, vectors = _filtered_eigenpairs(
-            rows, regulariser(rows), min(width, len(network)), rng
-        )
+        values, vectors = _eigenpairs(rows, regulariser(rows), min(width, len(network)), rng)
         found = Spectrum(values, vectors, int((values > noise_level(rows)).sum()))
         if found.n_real <= width - LEAST_SPARE // 2 or width >= len(network):
             break
@@ -60,7 +56,7 @@ def group_spectrum(rows: SparseRows, sizes: Array, k: int, rng: np.random.Genera
     scales = ((rows.sums + spare) ** -0.5).astype(np.float32)[:, None]
     width = min(k + LEAST_SPARE, len(sizes))
     if len(sizes) > MOST_DENSE:
-        return Spectrum(*_filtered_eigenpairs(rows, scales, width, rng), width)
+        return Spectrum(*_eigenpairs(rows, scales, width, rng), width)
     values, vectors = np.linalg.eigh(scales * rows.matrix.toarray() * scales.T)
     return Spectrum(values[::-1][:width], vectors[:, ::-1][:, :width], width)
 
@@ -101,25 +97,16 @@ def singular_pairs(
         return right * network.incoming.times(left * forward(block))
 
     start = random_start(len(network), k, rng).astype(np.float32)
-    energies, receiving, _ = leading_eigenpairs(gram, start, k, DEGREE * ROUNDS)
+    energies, receiving, _ = leading_eigenpairs(gram, start, N_PASSES // 2).first(k)
     values = np.sqrt(np.maximum(energies, 1e-6 * energies[0]))
     return values, forward(receiving) / values, receiving
 
 
 def lowest_eigenvalue(network: Network, top: float, rng: np.random.Generator) -> float:
     """Estimate the regularised graph's most negative eigenvalue, from above."""
-    scales = regulariser(network.outgoing)
-    krylov = [rng.standard_normal((len(network), 1), np.float32)]
-    for degree in range(2 * DEGREE):  # Chebyshev polynomials keep the vectors independent.
-        image = scales * network.outgoing.times(scales * krylov[-1]) / np.float32(top)
-        krylov.append(2 * image - krylov[-2] if degree else image)
-    basis = np.hstack(krylov).astype(np.float64)
-    overlaps = matmul(basis.T, basis)
-    # x T_j = (T_j+1 + T_j−1) / 2 gives the operator in this basis with no further products.
-    steps = np.arange(len(krylov) - 1)
-    operator = (overlaps[:-1, steps + 1] + overlaps[:-1, np.abs(steps - 1)]) / 2
-    whitener = whitening_pair(overlaps[:-1, :-1])[0]
-    return top * float(np.linalg.eigvalsh(whitener @ operator @ whitener)[0])
+    times = _scaled_product(network.outgoing, regulariser(network.outgoing))
+    start = rng.standard_normal((len(network), 2), np.float32)
+    return -float(leading_eigenpairs(lambda b: -times(b), start, N_PASSES, bound=top).values[0])
 
 
 def noise_level(rows: SparseRows) -> float:
@@ -140,33 +127,15 @@ def unit_rows(points: Array) -> Array:
     return points / (np.sqrt(np.einsum("ij,ij->i", points, points))[:, None] + np.float32(1e-30))
 
 
-def _filtered_eigenpairs(
+def _eigenpairs(
     rows: SparseRows, scales: Array, width: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Block iteration that damps all eigenvalues below the block's lowest, negative ones too."""
-
-    def times(block: Array) -> Array:
-        return rows.times(scales * block, lambda product, part: scales[part] * product)
-
-    def next_chebyshev(last: Array, before: Array, centre: float, radius: float) -> Array:
-        def finish(product: Array, part: slice) -> Array:
-            return (scales[part] * product - centre * last[part]) * (2 / radius) - before[part]
-
-        return rows.times(scales * last, finish)
-
-    block = rng.standard_normal((len(scales), width), np.float32)
     # The mean of D / (D + τ) over a node's edges bounds the spectrum closely enough.
     reach = np.sqrt((rows.times(scales**2)[:, 0] * scales[:, 0] ** 2 * rows.sums).max())
-    bottom, cut = -float(np.clip(reach, 1e-3, 1.0)), 0.0
-    image = times(block)
-    for _ in range(ROUNDS):
-        centre, radius = (cut + bottom) / 2, (cut - bottom) / 2
-        previous, block = block, (image - centre * block) / radius
-        for _ in range(DEGREE - 1):
-            previous, block = block, next_chebyshev(block, previous, centre, radius)
-        block = orthonormal(block)
-        image = times(block)
-        values, rotation = np.linalg.eigh(matmul(block.T, image))
-        block, image = matmul(block, rotation[:, ::-1]), matmul(image, rotation[:, ::-1])
-        cut = max(float(values[0]), 0.0)
-    return values[::-1], block
+    start = rng.standard_normal((len(scales), width), np.float32)
+    bound = float(np.clip(reach, 1e-3, 1.0))
+    return leading_eigenpairs(_scaled_product(rows, scales), start, N_PASSES, bound=bound)[:2]
+
+
+def _scaled_product(rows: SparseRows, scales: Array) -> Operator:
+    return lambda block: rows.times(scales * block, lambda product, part: scales[part] * product)

@@ -9,14 +9,14 @@ from scipy.sparse import csr_array, diags_array, issparse
 from tfjd.applications.communities import block_model
 from tfjd.applications.communities.embedding import regulariser, smoothed, unit_rows
 from tfjd.applications.communities.groups import label_cost
-from tfjd.applications.communities.moments import beliefs_around_origin
+from tfjd.applications.communities.moments import posteriors_around_origin
 from tfjd.applications.communities.network import Network, membership_matrix, modularity
 from tfjd.applications.communities.outcome import Partition, Request
 from tfjd.applications.communities.partition import FEW, MOST_COMMUNITIES
 from tfjd.arrays import Array, Flags, Indices
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
-from tfjd.linalg.spectrum import leading_eigenpairs, random_start
+from tfjd.numerics.subspace import leading_eigenpairs, random_start
 from tfjd.runtime.threads import matmul
 
 DIMENSIONS, PASSES = 64, 4
@@ -69,7 +69,8 @@ def feature_points(matrix: Any, rng: np.random.Generator) -> Array:
 
     width = min(DIMENSIONS, matrix.shape[1])
     start = random_start(matrix.shape[1], width, rng)
-    energies, axes, _ = leading_eigenpairs(lambda b: matrix.T @ centred(b), start, width, PASSES)
+    pairs = leading_eigenpairs(lambda block: matrix.T @ centred(block), start, PASSES)
+    energies, axes, _ = pairs.first(width)
     if not energies[0] > 1e-12 * n:
         raise ValueError("features is the same for every node, so it cannot tell them apart.")
     return centred(axes[:, energies > 1e-8 * energies[0]]).astype(np.float32)
@@ -96,7 +97,7 @@ def with_features(
     averaged = matmul(averaged, np.linalg.eigh(matmul(averaged.T, averaged))[1][:, ::-1])
     # The means of k communities span k − 1 directions.
     counts = {k} if exact or request.resolution else {k, min(points.shape[1] + 1, max(k, FEW))}
-    starts = [beliefs_around_origin(averaged, count, request.rng) for count in sorted(counts)]
+    starts = [posteriors_around_origin(averaged, count, request.rng) for count in sorted(counts)]
     starts.append(np.full((len(main), k), 1 / k, np.float32))
     starts[-1][main] = np.eye(k, dtype=np.float32)[known]
     model = _Gaussians(points)
@@ -110,7 +111,7 @@ def with_features(
         links = block_model.log_likelihood(layers, found.labels, cohesive)
         return links + model.saving(found.labels) - label_cost(np.bincount(found.labels))
 
-    return max((Partition.of(beliefs, exact) for beliefs in starts), key=saving)
+    return max((Partition.of(posteriors, exact) for posteriors in starts), key=saving)
 
 
 def _related_to_links(points: Array, layers: Sequence[Network]) -> Array:
@@ -141,18 +142,18 @@ class _Gaussians:
     def __init__(self, points: Array) -> None:
         self.points = points / points.std(axis=0)
 
-    def _fit(self, beliefs: Array) -> tuple[Array, Array, Array]:
+    def _fit(self, posteriors: Array) -> tuple[Array, Array, Array]:
         n, d = self.points.shape
-        sizes = beliefs.sum(axis=0, dtype=np.float64) + 1
-        means = matmul(beliefs.T, self.points) / sizes[:, None]
+        sizes = posteriors.sum(axis=0, dtype=np.float64) + 1
+        means = matmul(posteriors.T, self.points) / sizes[:, None]
         return means, (1 + d / n) * np.eye(d) - (means.T * sizes) @ means / n, sizes
 
-    def evidence(self, beliefs: Array) -> Array:
-        means, covariance, sizes = self._fit(beliefs)
+    def evidence(self, posteriors: Array) -> Array:
+        means, covariance, sizes = self._fit(posteriors)
         slopes = np.linalg.solve(covariance, means.T)
         scores = matmul(self.points, slopes.astype(np.float32)) - (means * slopes.T).sum(axis=1) / 2
         # A node is part of its own community's mean, which would keep it there.
-        return (scores - beliefs * (self.points.shape[1] / sizes)).astype(np.float32)
+        return (scores - posteriors * (self.points.shape[1] / sizes)).astype(np.float32)
 
     def saving(self, labels: Indices) -> float:
         """Return the nats by which the communities shorten the points' description."""

@@ -3,9 +3,15 @@
 import numpy as np
 
 from tfjd.applications.communities.chance import excess_modularity
+from tfjd.applications.communities.coarsening import (
+    Levels,
+    coarsen_to,
+    modular_labels,
+    spread,
+    uncoarsen,
+)
 from tfjd.applications.communities.groups import Groups, surprise
-from tfjd.applications.communities.ladder import Ladder, climb_to, descend, modular_labels, spread
-from tfjd.applications.communities.levels import FLAT
+from tfjd.applications.communities.level_choice import FLAT
 from tfjd.applications.communities.network import Network, components_of
 from tfjd.applications.communities.outcome import by_size
 from tfjd.applications.communities.partition import FEW_EDGES
@@ -45,8 +51,8 @@ def _finer(nodes: Groups, labels: Indices) -> Indices | None:
     coarse, inner = nodes.merged(labels), nodes.within(labels)
     if not len(inner.ends):
         return None
-    ladder = climb_to(inner, 1.0)
-    parts = _parts(ladder)
+    levels = coarsen_to(inner, 1.0)
+    parts = _parts(levels)
     if len(coarse.ends) and nodes.merged(parts).modularity() > HIGHER * max(
         coarse.modularity(), FLAT
     ):
@@ -55,19 +61,19 @@ def _finer(nodes: Groups, labels: Indices) -> Indices | None:
         if len(nodes.ends) <= 2 * FEW_EDGES or excess_modularity(within, rng) > BEYOND_CHANCE:
             return parts
 
-    def gain(rung: int) -> float:
-        return _savings(nodes, labels, spread(ladder[: rung + 1])).clip(0).sum()
+    def gain(level: int) -> float:
+        return _savings(nodes, labels, spread(levels[: level + 1])).clip(0).sum()
 
-    parts = _parts(ladder[: max(range(1, len(ladder)), key=gain) + 1])
+    parts = _parts(levels[: max(range(1, len(levels)), key=gain) + 1])
     is_split = _savings(nodes, labels, parts) > 0
     parts = np.unique(np.where(is_split[labels], parts, -1 - labels), return_inverse=True)[1]
     return parts if parts.max() - labels.max() >= MORE * np.sum(coarse.sizes > 3) > 0 else None
 
 
-def _parts(ladder: Ladder) -> Indices:
-    top, _, resolution = ladder[-1]
-    parts = descend(ladder, np.arange(len(top)), resolution)
-    return components_of(ladder[0].groups.within(parts).links)
+def _parts(levels: Levels) -> Indices:
+    top, _, resolution = levels[-1]
+    parts = uncoarsen(levels, np.arange(len(top)), resolution)
+    return components_of(levels[0].groups.within(parts).links)
 
 
 def _savings(nodes: Groups, labels: Indices, parts: Indices) -> Array:

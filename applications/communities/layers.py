@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tfjd.applications.communities import block_model
+from tfjd.applications.communities.coarsening import coarsen_to
 from tfjd.applications.communities.common_factors import common_factors
 from tfjd.applications.communities.groups import Groups, label_cost
-from tfjd.applications.communities.ladder import climb_to
-from tfjd.applications.communities.moments import beliefs_around_origin
+from tfjd.applications.communities.moments import posteriors_around_origin
 from tfjd.applications.communities.network import Network
 from tfjd.applications.communities.outcome import Partition, Request
 from tfjd.applications.communities.partition import FEW, MOST_COMMUNITIES, find_partition
@@ -41,7 +41,7 @@ def layered_partition(layers: Sequence[Network], total: Network, request: Reques
 
     # A sum that shows nothing at a glance is searched only if the layers leave a doubt.
     core = total.within(main)
-    is_murky = climb_to(Groups.of(core.undirected.weights), 1.0)[-1].groups.saving < 0
+    is_murky = coarsen_to(Groups.of(core.undirected.weights), 1.0)[-1].groups.saving < 0
     if len(layers) < 2 or (not is_murky and of_sum()[1].max() >= MOST_COMMUNITIES):
         return of_sum()[0]
     if (found := _from_factors(layers, request)) is None:
@@ -62,10 +62,10 @@ def _from_factors(layers: Sequence[Network], request: Request) -> Partition | No
     @cache
     def fitted(k: int) -> tuple[float, Array]:
         widths = sorted({k - 1, min(k - 1, max(rank, 1))} if request.k else {min(k - 1, rank)})
-        fits = [beliefs_around_origin(points[:, :width], k, request.rng) for width in widths]
+        fits = [posteriors_around_origin(points[:, :width], k, request.rng) for width in widths]
         if request.refine:
             fits = [block_model.refine(telling, start, cohesive=False) for start in fits]
-        savings = [block_model.saving(telling, beliefs.argmax(axis=1)) for beliefs in fits]
+        savings = [block_model.saving(telling, posteriors.argmax(axis=1)) for posteriors in fits]
         return max(savings), fits[np.argmax(savings)]
 
     k = request.k or rank + 1
@@ -78,12 +78,12 @@ def _from_factors(layers: Sequence[Network], request: Request) -> Partition | No
         ):
             k = trial if fitted(trial)[0] > fitted(k)[0] else k
             trial += step
-    beliefs = fitted(k)[1]
+    posteriors = fitted(k)[1]
     for _ in range(LAST_ROUNDS if request.refine else 0):
-        before, beliefs = beliefs, block_model.refine(layers, beliefs, cohesive=False)
-        if np.mean(before.argmax(axis=1) != beliefs.argmax(axis=1)) < 0.01:
+        before, posteriors = posteriors, block_model.refine(layers, posteriors, cohesive=False)
+        if np.mean(before.argmax(axis=1) != posteriors.argmax(axis=1)) < 0.01:
             break
-    return Partition.of(beliefs, exact=bool(request.k))
+    return Partition.of(posteriors, exact=bool(request.k))
 
 
 def _is_better(layers: Sequence[Network], labels: Indices, plain: Indices) -> bool:

@@ -45,7 +45,7 @@ def label_groups(
     return labels
 
 
-def beliefs_around_origin(points: Array, k: int, rng: np.random.Generator) -> Array:
+def posteriors_around_origin(points: Array, k: int, rng: np.random.Generator) -> Array:
     """Place centred points in k communities. Their columns come strongest first."""
     if k == 1:
         return np.ones((len(points), 1), np.float32)

@@ -2,31 +2,38 @@
 
 import numpy as np
 
+from tfjd.applications.communities.coarsening import (
+    Levels,
+    add_level,
+    coarsen_to,
+    finest,
+    spread,
+    uncoarsen,
+)
 from tfjd.applications.communities.groups import Groups
-from tfjd.applications.communities.ladder import Ladder, climb, climb_to, descend, foot, spread
 from tfjd.applications.communities.moments import BATCH, label_groups
 from tfjd.applications.communities.network import components_of
 from tfjd.arrays import Flags, Indices
 
-# The moments are taken on the coarsest rung with this many groups for each community.
+# The moments are taken on the coarsest level with this many groups for each community.
 GROUPS_PER_COMMUNITY = 3
-# The ladder's own top replaces the moments' communities if its modularity is higher by this.
+# The coarsest groups replace the moments' communities if their modularity is higher by this.
 MARGIN = 0.0005
 MOST_JOININGS = 4
 EASING = 0.4
 
 
 def communities_on(
-    ladder: Ladder, resolution: float, exact: bool, refine: bool, rng: np.random.Generator
+    levels: Levels, resolution: float, exact: bool, refine: bool, rng: np.random.Generator
 ) -> Indices:
-    """Label the foot's nodes with about as many communities as the top has groups, or `exact`ly."""
-    nodes, top = ladder[0].groups, ladder[-1].groups
+    """Find about as many communities as the coarsest level has groups, or `exact`ly as many."""
+    nodes, top = levels[0].groups, levels[-1].groups
     k, least = len(top), len(top) if exact else 1
     # A group that is a whole component leaves nothing to find.
     is_open = np.diff(top.starts) > 0
     enough = k + (GROUPS_PER_COMMUNITY - 1) * is_open.sum()
-    rung = max((r for r, step in enumerate(ladder) if len(step.groups) >= enough), default=0)
-    lower, upper, groups = ladder[: rung + 1], ladder[rung:], ladder[rung].groups
+    level = max((r for r, step in enumerate(levels) if len(step.groups) >= enough), default=0)
+    lower, upper, groups = levels[: level + 1], levels[level:], levels[level].groups
 
     batches = _batches(top, is_open, resolution)
     labels = spread(upper)
@@ -39,10 +46,10 @@ def communities_on(
 
     labels, rival = (
         groups.moved(labels, resolution, least),
-        descend(upper, np.arange(k), resolution, least),
+        uncoarsen(upper, np.arange(k), resolution, least),
     )
     ours, theirs = (groups.merged(found).modularity(resolution) for found in (labels, rival))
-    labels = descend(lower, rival if theirs > ours + MARGIN else labels, resolution, least)
+    labels = uncoarsen(lower, rival if theirs > ours + MARGIN else labels, resolution, least)
     return labels if exact else _settled(nodes, labels, resolution)
 
 
@@ -52,8 +59,8 @@ def parted(nodes: Groups, labels: Indices) -> Indices:
     if len(communities) == 1:
         return labels
     resolution = communities.resolution
-    ladder = climb_to(nodes.within(labels), resolution)
-    parts = descend(ladder, np.arange(len(ladder[-1].groups)), resolution)
+    levels = coarsen_to(nodes.within(labels), resolution)
+    parts = uncoarsen(levels, np.arange(len(levels[-1].groups)), resolution)
     if parts.max() == labels.max():
         return labels
     parts = _settled(nodes, nodes.moved(parts, resolution), resolution)
@@ -75,9 +82,9 @@ def _batches(top: Groups, is_open: Flags, resolution: float) -> Indices:
     """Number the open groups' batches, so that linked groups tend to share one; others get −1."""
     n_open = int(is_open.sum())
     keys: list[Indices] = [np.arange(len(top))]
-    above = [foot(top)]
+    above = [finest(top)]
     while len(above[-1].groups.ends) and n_open > BATCH:
-        climb(above, resolution := resolution / 2)
+        add_level(above, resolution := resolution / 2)
         keys.append(spread(above))
     order = np.lexsort(keys)
     batches = np.full(len(top), -1)

@@ -29,17 +29,17 @@ class Partition(NamedTuple):
     trust: float | None = 1.0
 
     @classmethod
-    def of(cls, beliefs: Array, exact: bool = False) -> Self:
+    def of(cls, posteriors: Array, exact: bool = False) -> Self:
         """Take each node's likeliest community. If `exact`, none is left empty."""
-        labels = beliefs.argmax(axis=1)
-        sizes = np.bincount(labels, minlength=beliefs.shape[1])
+        labels = posteriors.argmax(axis=1)
+        sizes = np.bincount(labels, minlength=posteriors.shape[1])
         for empty in np.flatnonzero(sizes == 0) if exact else ():
             # It takes the node that is nearest to joining it.
-            doubt = beliefs[:, empty] - beliefs.max(axis=1)
+            doubt = posteriors[:, empty] - posteriors.max(axis=1)
             node = np.where(sizes[labels] > 1, doubt, -np.inf).argmax()
             sizes[labels[node]] -= 1
             labels[node], sizes[empty] = empty, 1
-        confidence = beliefs[np.arange(len(labels)), labels].clip(0, 1).astype(np.float64)
+        confidence = posteriors[np.arange(len(labels)), labels].clip(0, 1).astype(np.float64)
         return cls((np.cumsum(sizes > 0) - 1)[labels], confidence)
 
     @property

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import block_array
 from scipy.special import ndtr
 
-from tfjd.applications.communities import block_model, embedding, levels, spectral
+from tfjd.applications.communities import block_model, embedding, level_choice, spectral
 from tfjd.applications.communities.chance import excess_modularity
+from tfjd.applications.communities.coarsening import coarsen_to, coarsen_to_count
 from tfjd.applications.communities.groups import Groups, label_cost, surprise
-from tfjd.applications.communities.ladder import climb_to, climb_to_count
 from tfjd.applications.communities.multilevel import communities_on, eased, parted
 from tfjd.applications.communities.network import Network, components_of
 from tfjd.applications.communities.outcome import Partition, Request
@@ -17,7 +17,7 @@ from tfjd.arrays import Indices
 FEW, MOST_COMMUNITIES, MOST_ENTRIES = 12, 64, 500_000
 # Communities are plain if they save this share of what their labels cost.
 PLAIN = 0.15
-# If the way down raises modularity by this factor, the ladder joined groups half blindly.
+# If uncoarsening raises modularity by this factor, the coarsening joined the wrong groups.
 MENDED = 1.15
 # Groups with a common pattern of links replace tightly linked ones if they explain this many times
 # as much. A near tie goes to the tightly linked, which is what "community" usually means.
@@ -44,8 +44,8 @@ def find_partition(network: Network, request: Request) -> Partition:
         return _tested(core, _with_count(core, request.k, request), request).among_all(main)
     if not request.resolution:
         return _without_count(network, request).parted_by(network.components)
-    ladder = climb_to(Groups.of(network.undirected.weights), request.resolution)
-    labels = communities_on(ladder, request.resolution, False, request.refine, request.rng)
+    levels = coarsen_to(Groups.of(network.undirected.weights), request.resolution)
+    labels = communities_on(levels, request.resolution, False, request.refine, request.rng)
     return _tested(network, Partition(labels, trust=None), request).parted_by(network.components)
 
 
@@ -65,15 +65,15 @@ def _with_count(network: Network, k: int, request: Request) -> Partition:
     undirected, refine, rng = network.undirected, request.refine, request.rng
     rival = None
     if k > FEW:
-        ladder = climb_to_count(nodes := Groups.of(undirected.weights), k)
-        resolution = min(ladder[-1].resolution, ladder[-1].groups.resolution)
-        rival = Partition(communities_on(ladder, resolution, True, refine, rng), trust=None)
+        levels = coarsen_to_count(nodes := Groups.of(undirected.weights), k)
+        resolution = min(levels[-1].resolution, levels[-1].groups.resolution)
+        rival = Partition(communities_on(levels, resolution, True, refine, rng), trust=None)
         is_costly = k > MOST_COMMUNITIES or k * len(network) > MOST_ENTRIES
         if is_costly and (k > 2 * MOST_COMMUNITIES or nodes.merged(rival.labels).saving > 0):
             return rival
 
-    beliefs, spectrum = spectral.cohesive(undirected, k, refine, rng)
-    found = Partition.of(beliefs, exact=True)
+    posteriors, spectrum = spectral.cohesive(undirected, k, refine, rng)
+    found = Partition.of(posteriors, exact=True)
     if rival and (
         block_model.log_likelihood([undirected], rival.labels, True)
         > RIVAL_MARGIN * block_model.log_likelihood([undirected], found.labels, True)
@@ -93,13 +93,13 @@ def _with_count(network: Network, k: int, request: Request) -> Partition:
 
 def _without_count(network: Network, request: Request) -> Partition:
     undirected = network.undirected
-    ladder = climb_to(nodes := Groups.of(undirected.weights), levels.LOWEST)
-    cliques = levels.clique_rung(ladder)
-    rung = cliques or levels.choose_rung(ladder)
-    top, _, resolution = ladder[rung]
+    levels = coarsen_to(nodes := Groups.of(undirected.weights), level_choice.LOWEST)
+    cliques = level_choice.clique_level(levels)
+    level = cliques or level_choice.choose_level(levels)
+    top, _, resolution = levels[level]
     resolution = max(resolution, top.resolution) if resolution > 1 else resolution
     found = Partition(
-        communities_on(ladder[: rung + 1], resolution, bool(cliques), request.refine, request.rng)
+        communities_on(levels[: level + 1], resolution, bool(cliques), request.refine, request.rng)
     )
     if cliques:
         return found
@@ -111,15 +111,15 @@ def _without_count(network: Network, request: Request) -> Partition:
         undirected.is_weighted
         and _is_plain(Groups.of(undirected.unweighted().weights), found, network)
     )
-    # Unrefined, nodes stay in the ladder's groups, and their own points place them better.
+    # Unrefined, nodes stay in the coarsened groups, and their own points place them better.
     if not is_plain or (not request.refine and found.n_communities <= FEW):
         found = _second_opinion(undirected, nodes, found, request)
     elif _is_thin(network) and len(nodes.merged(found.labels).ends):
         found = found._replace(trust=_trust(excess_modularity(undirected, request.rng)))
     if _may_have_roles(network, nodes, found, is_plain, request.rng):
         main = network.main_part(FEW)
-        beliefs = spectral.roles(network.within(main), None, request.refine, request.rng)
-        roles = Partition.of(beliefs).among_all(main)
+        posteriors = spectral.roles(network.within(main), None, request.refine, request.rng)
+        roles = Partition.of(posteriors).among_all(main)
         tight = np.where(main, found.labels, found.labels[main][0])
         if _explains_more(network, roles, Partition(np.unique(tight, return_inverse=True)[1])) and (
             block_model.saving([network], roles.labels) > 0
@@ -151,8 +151,8 @@ def _second_opinion(
 ) -> Partition:
     """Let the spectrum count the communities, as local moving finds some even in noise."""
     main = network.main_part(FEW)
-    beliefs = spectral.cohesive(network.within(main), None, request.refine, request.rng)[0]
-    counted = Partition.of(beliefs).among_all(main).parted_by(network.components)
+    posteriors = spectral.cohesive(network.within(main), None, request.refine, request.rng)[0]
+    counted = Partition.of(posteriors).among_all(main).parted_by(network.components)
     ours, theirs, components = (
         nodes.merged(labels) for labels in (counted.labels, moved.labels, network.components)
     )
@@ -166,7 +166,7 @@ def _second_opinion(
         or theirs.modularity() < FAIR_MODULARITY
     ):
         return counted
-    gain = levels.splitting_gain(components, theirs)
+    gain = level_choice.splitting_gain(components, theirs)
     excess = excess_modularity(network, request.rng)
     is_small = len(nodes.ends) <= 2 * FEW_EDGES and gain >= FAIR_MODULARITY
     if is_small or gain >= CLEAN_CUTS or excess > BEYOND_CHANCE:

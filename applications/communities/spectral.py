@@ -31,12 +31,14 @@ def cohesive(
         and (bare := embedding.spectrum(network.unweighted(), None, rng).n_real) > k
     ):
         found, k = embedding.spectrum(network, bare, rng), bare
-    beliefs = block_model.firm(cosines(embedding.cohesive_points(network.outgoing, found, k), rng))
+    posteriors = block_model.firm(
+        cosines(embedding.cohesive_points(network.outgoing, found, k), rng)
+    )
     if refine:
-        beliefs = block_model.refine([network], beliefs, cohesive=True)
+        posteriors = block_model.refine([network], posteriors, cohesive=True)
         if n_communities is None:
-            beliefs = block_model.join_parts(network, beliefs)
-    return beliefs, found
+            posteriors = block_model.join_parts(network, posteriors)
+    return posteriors, found
 
 
 def roles(
@@ -58,5 +60,5 @@ def roles(
     scores = sending @ unit_columns(own)
     if network.bipartite:
         scores += receiving @ unit_columns(theirs)
-    beliefs = block_model.firm(scores.astype(np.float32))
-    return block_model.refine([network], beliefs, cohesive=False) if refine else beliefs
+    posteriors = block_model.firm(scores.astype(np.float32))
+    return block_model.refine([network], posteriors, cohesive=False) if refine else posteriors

@@ -1,13 +1,13 @@
 """Categorical answers to many questions, as one sparse matrix with a column for each answer."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tfjd.applications.latent.em import stretched
 from tfjd.applications.latent.family import Emissions, Family
-from tfjd.arrays import Array, Indices
+from tfjd.arrays import TINY, Array, Indices
 
 # A moment estimate can be negative. It gets at least this share of an even split.
 LEAST_SHARE = 0.02
@@ -25,9 +25,9 @@ class Answers(Family):
         self.n_rows, self.n_parameters = counts.shape[0], int((sizes - 1).sum())
 
     @cached_property
-    def questions(self) -> Indices:
-        """The question of each column."""
-        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+    def _firsts(self) -> Indices:
+        """The first column of each question."""
+        return np.cumsum(self.sizes) - self.sizes
 
     @cached_property
     def _transposed(self) -> Any:
@@ -41,21 +41,22 @@ class Answers(Family):
     def log_likelihoods(self, emissions: Emissions) -> Array:
         return np.ascontiguousarray((self.counts @ np.log(emissions[0].T)).T)
 
-    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
-        return (self.normalized(self.tally(beliefs) + self.pseudo_count),)
+    def maximise(self, posteriors: Array, earlier: Emissions | None = None) -> Emissions:
+        return (self.normalized(self.tally(posteriors) + self.pseudo_count),)
 
-    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
-        return (self.normalized(stretched(old[0], new[0], factor)),)
+    def roots(self, emissions: Emissions) -> Emissions:
+        return (np.sqrt(emissions[0]),)
 
-    def tally(self, beliefs: Array) -> Array:
+    def from_roots(self, roots: Sequence[Array]) -> Emissions:
+        return (self.normalized(roots[0] ** 2 + TINY),)
+
+    def tally(self, posteriors: Array) -> Array:
         """Return the expected count of each answer in each class."""
-        return (self._transposed @ beliefs.T).T
+        return (self._transposed @ posteriors.T).T
 
     def totals(self, table: Array) -> Array:
         """Return, in each column, the sum over its question's columns."""
-        return np.add.reduceat(table, np.cumsum(self.sizes) - self.sizes, axis=-1)[
-            ..., self.questions
-        ]
+        return np.add.reduceat(table, self._firsts, axis=-1).repeat(self.sizes, axis=-1)
 
     def normalized(self, table: Array) -> Array:
         return table / self.totals(table)
@@ -63,5 +64,5 @@ class Answers(Family):
     def from_means(self, means: Array) -> Array:
         """Return the table that is nearest to estimated means of the columns."""
         positive = np.maximum(means, 0)
-        floor = LEAST_SHARE * self.totals(positive) / self.sizes[self.questions]
+        floor = LEAST_SHARE * self.totals(positive) / self.sizes.repeat(self.sizes)
         return self.normalized(positive + floor + 1e-12)

@@ -11,10 +11,10 @@ import scipy.sparse
 from scipy.optimize import nnls
 
 from tfjd.applications.latent.categorical import LEAST_SHARE, Answers
-from tfjd.applications.latent.em import normalized
 from tfjd.applications.latent.latent_model import LatentModel, criteria
 from tfjd.applications.latent.markov_chains import PSEUDO_COUNT, Markov
 from tfjd.applications.latent.mixture import Classes
+from tfjd.applications.latent.probabilities import normalized
 from tfjd.applications.latent.three_views import class_means, one_hot
 from tfjd.arrays import Array, Indices
 from tfjd.boundary import checks

@@ -8,13 +8,14 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.estimator import Estimator, fitting
-from tfjd.applications.latent.em import EM
 from tfjd.applications.latent.views import sorted_codes
 from tfjd.applications.latent.votes import Crowd, Votes
 from tfjd.arrays import Array, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary
+from tfjd.numerics.fixed_point import Limits, minimise
+from tfjd.numerics.starts import race
 
 COLUMNS = ["task", "worker", "label"]
 
@@ -87,7 +88,7 @@ class DawidSkene(Estimator):
         crowd, self.n_iter_ = self._best_crowd(votes)
         self.tasks_, self.workers_, self.classes_ = tasks, workers, classes
         (self.weights_, self.confusions_), self.dependence_ = crowd, votes.dependence(crowd)
-        self.beliefs_ = votes.beliefs(crowd, self.dependence_)
+        self.beliefs_ = votes.posteriors(crowd, self.dependence_)
         return self
 
     def fit_predict(self, data: pd.DataFrame, true_labels: Any = None) -> pd.Series:
@@ -107,7 +108,9 @@ class DawidSkene(Estimator):
             raise ValueError(f"The label {strange.iloc[0]!r} is not one of {list(self.classes_)}.")
         confusions = np.vstack([self.confusions_, self.confusions_.mean(axis=0, keepdims=True)])
         votes = Votes(task, worker, label, (len(tasks), *confusions.shape[:2]), (task[:0],) * 2)
-        return self._frame(votes.beliefs(Crowd(self.weights_, confusions), self.dependence_), tasks)
+        return self._frame(
+            votes.posteriors(Crowd(self.weights_, confusions), self.dependence_), tasks
+        )
 
     def predict(self, data: pd.DataFrame) -> pd.Series:
         return self._likeliest(self.predict_proba(data))
@@ -137,15 +140,15 @@ class DawidSkene(Estimator):
         return pd.Series(right, pd.Index(self.workers_, name="worker"), name="skill")
 
     def _best_crowd(self, votes: Votes) -> tuple[Crowd, int]:
-        em, rng = EM(votes.step, self.tol, self.max_iter), checks.generator(self.random_state)
-        has_moments = votes.k > 1 and votes.sizes.max() > 2 and np.count_nonzero(votes.activity) > 2
+        limits = Limits.checked(self.tol, self.max_iter)
+        starts = votes.starts(checks.generator(self.random_state))
         if not self.refine:
-            return votes.moments(rng) if has_moments else votes.majority(), 0
-        best = em.rough(votes.majority())
-        if has_moments and votes.is_divided(best.parameters):
-            best = max(best, em.rough(votes.moments(rng)), key=lambda ascent: ascent.score)
-        best = em.finish(best)
-        return votes.aligned(best.parameters), best.n_iter
+            return starts[0], 0
+        # One step shows which start is the better, and EM from either costs the same.
+        first = race(map(votes.first_step, starts), lambda step: step.cost, limits.tol)
+        best, progress = minimise(votes.step, first.point, limits)
+        progress.warn_unless_converged("EM")
+        return votes.aligned(votes.crowd_at(best.point)), progress.n_iter
 
     def _summary(self) -> Summary:
         facts = f"{len(self.tasks_):,} tasks by {len(self.workers_):,} workers"
@@ -156,9 +159,9 @@ class DawidSkene(Estimator):
     def _restore(self, fitted: dict[str, Any]) -> None:
         super()._restore({"dependence_": 0.0} | fitted)
 
-    def _frame(self, beliefs: Array, tasks: np.ndarray) -> pd.DataFrame:
+    def _frame(self, posteriors: Array, tasks: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(
-            beliefs, pd.Index(tasks, name="task"), pd.Index(self.classes_, name="label")
+            posteriors, pd.Index(tasks, name="task"), pd.Index(self.classes_, name="label")
         )
 
     def _likeliest(self, probabilities: pd.DataFrame) -> pd.Series:

@@ -1,6 +1,7 @@
 """What a mixture or a chain needs of its observations, whatever their kind."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ Emissions = tuple[Array, ...]
 
 
 class Family(ABC):
-    """Rows of data, and a distribution for them in each class. Beliefs have shape (k, n_rows)."""
+    """Rows of data, and a distribution for them in each class. Posteriors are (k, n_rows)."""
 
     n_rows: int
     n_parameters: int  # Of one class.
@@ -23,19 +24,23 @@ class Family(ABC):
         """Return that of each row in each class."""
 
     @abstractmethod
-    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
+    def maximise(self, posteriors: Array, earlier: Emissions | None = None) -> Emissions:
         """Return the likeliest parameters. The `earlier` ones may fill gaps."""
 
     @abstractmethod
-    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
-        """Go from the old parameters past the new ones."""
+    def roots(self, emissions: Emissions) -> Emissions:
+        """Return the parameters in a form that has no bounds, such as roots of variances."""
+
+    @abstractmethod
+    def from_roots(self, roots: Sequence[Array]) -> Emissions:
+        """Undo `roots`. Any values give valid parameters."""
 
     @property
     def points(self) -> Any:
         """The rows as points between which distance means something, dense or sparse; or None."""
         return None
 
-    def sharpen(self, sides: Array, beliefs: Array, emissions: Emissions) -> None:  # noqa: B027
+    def sharpen(self, sides: Array, posteriors: Array, emissions: Emissions) -> None:  # noqa: B027
         """Replace the sides of a class's cut in two, where the family sees a better one."""
 
     def excess(self, emissions: Emissions, sizes: Array) -> float:

@@ -1,5 +1,8 @@
 """Gaussians with full covariances."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
@@ -46,20 +49,20 @@ class Full(Gaussians):
             map_parts(fill, split(self.n_rows, work, 1 + self.n_rows // 128))
         return constants[:, None] - logs / 2
 
-    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
-        k, d = len(beliefs), self.d
-        moments, beliefs = np.zeros((k, d + 1, d + 1)), np.ascontiguousarray(beliefs)
+    def maximise(self, posteriors: Array, earlier: Emissions | None = None) -> Emissions:
+        k, d = len(posteriors), self.d
+        moments, posteriors = np.zeros((k, d + 1, d + 1)), np.ascontiguousarray(posteriors)
         if self.has_gaps and earlier is None:
-            means, variances = Diagonal(np.where(self.gaps, np.nan, self.rows)).maximise(beliefs)
+            means, variances = Diagonal(np.where(self.gaps, np.nan, self.rows)).maximise(posteriors)
             earlier = means, variances[:, :, None] * np.eye(d)
 
         def add_up(part: slice) -> None:
             space = np.empty((BLOCK, d + 1))
             for c in range(part.start, part.stop):
                 if self.has_gaps and earlier is not None:
-                    moments[c] = self._expected_moments(beliefs[c], earlier[0][c], earlier[1][c])
+                    moments[c] = self._expected_moments(posteriors[c], earlier[0][c], earlier[1][c])
                     continue
-                _add_products(moments[c], self.lifted, beliefs[c], space)
+                _add_products(moments[c], self.lifted, posteriors[c], space)
 
         map_parts(add_up, split(k, 1.0 * self.n_rows * (d + 1) * (d + 8 * k)))
         moments += NEGLIGIBLE * np.eye(d + 1)
@@ -68,19 +71,26 @@ class Full(Gaussians):
         covariances = moments[:, :-1, :-1] - means[:, :, None] * means[:, None]
         return means, covariances + np.diag(self.floor)
 
-    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
-        """No further: covariances that go on need not be positive definite."""
-        return new
+    def roots(self, emissions: Emissions) -> Emissions:
+        """The roots are Cholesky factors of the covariances, less almost all of the floor."""
+        return emissions[0], np.linalg.cholesky(emissions[1] - self._kept_floor)
+
+    def from_roots(self, roots: Sequence[Array]) -> Emissions:
+        return roots[0], roots[1] @ roots[1].mT + self._kept_floor
+
+    @cached_property
+    def _kept_floor(self) -> Array:
+        return np.diag(0.99 * self.floor)
 
     def pivots(self, covariances: Array) -> Array:
         return np.einsum("cii->ci", np.linalg.cholesky(covariances)) ** 2
 
-    def sharpen(self, sides: Array, beliefs: Array, emissions: Emissions) -> None:
+    def sharpen(self, sides: Array, posteriors: Array, emissions: Emissions) -> None:
         """Clusters that lie side by side are not parted across their longest axis.
 
         Once white, the third moment points across unequal ones, and the fourth across equal ones.
         """
-        labels, (fewest, most) = beliefs.argmax(axis=0), np.multiply(CUT_ROWS, self.d)
+        labels, (fewest, most) = posteriors.argmax(axis=0), np.multiply(CUT_ROWS, self.d)
         for c, (mean, whitener) in enumerate(
             zip(emissions[0], _whiteners(emissions[1]), strict=True)
         ):
@@ -102,19 +112,21 @@ class Full(Gaussians):
             ):  # What chance adds.
                 sides[c] = (self.rows - mean) @ (axes[best] @ whitener) > middles[best]
 
-    def _completed(self, mean: Array, whitener: Array, belief: Array) -> tuple[Array, Array, Array]:
+    def _completed(
+        self, mean: Array, whitener: Array, weights: Array
+    ) -> tuple[Array, Array, Array]:
         """Return the expected residuals, the gaps' summed covariance, and their log volumes."""
         residuals, precision = np.ascontiguousarray(self.rows - mean), whitener.T @ whitener
         residuals[self.gaps] = 0
         spread, volumes = np.zeros((self.d, self.d)), np.zeros(self.n_rows)
-        given = np.ascontiguousarray(self.gaps), precision, residuals @ precision, belief
+        given = np.ascontiguousarray(self.gaps), precision, residuals @ precision, weights
         space = np.empty((self.d, self.d)), np.empty(self.d, int)
         _fill_gaps(residuals, spread, volumes, *given, *space)
         return residuals, spread, volumes
 
-    def _expected_moments(self, belief: Array, mean: Array, covariance: Array) -> Array:
-        residuals, spread, _ = self._completed(mean, _whiteners(covariance[None])[0], belief)
-        weighted = np.c_[residuals + mean, np.ones(self.n_rows)] * np.sqrt(belief)[:, None]
+    def _expected_moments(self, weights: Array, mean: Array, covariance: Array) -> Array:
+        residuals, spread, _ = self._completed(mean, _whiteners(covariance[None])[0], weights)
+        weighted = np.c_[residuals + mean, np.ones(self.n_rows)] * np.sqrt(weights)[:, None]
         return weighted.T @ weighted + np.pad(spread + spread.T, (0, 1)) / 2
 
 
@@ -130,7 +142,7 @@ def _fill_gaps(
     gaps: Array,
     precision: Array,
     pulls: Array,
-    beliefs: Array,
+    posteriors: Array,
     block: Array,
     places: Indices,
 ) -> None:
@@ -156,16 +168,16 @@ def _fill_gaps(
         for i in range(q):
             for j in range(q):
                 residuals[n, places[i]] -= block[i, j] * pulls[n, places[j]]
-                spread[places[i], places[j]] += beliefs[n] * block[i, j]
+                spread[places[i], places[j]] += posteriors[n] * block[i, j]
 
 
 @kernel
-def _add_products(total: Array, rows: Array, beliefs: Array, space: Array) -> None:
-    """Add Σ b x xᵀ over the rows x that have a belief b, a block of them at a time."""
+def _add_products(total: Array, rows: Array, posteriors: Array, space: Array) -> None:
+    """Add Σ b x xᵀ over the rows x that have a posterior b, a block of them at a time."""
     count = 0
     for n in range(len(rows)):
-        if beliefs[n] > NEGLIGIBLE:
-            root = np.sqrt(beliefs[n])
+        if posteriors[n] > NEGLIGIBLE:
+            root = np.sqrt(posteriors[n])
             for i in range(rows.shape[1]):
                 space[count, i] = root * rows[n, i]
             count += 1

@@ -14,7 +14,7 @@ from tfjd.applications.latent.chain_model import (
     sequence_ends,
     symbol_chain,
 )
-from tfjd.applications.latent.em import EM
+from tfjd.applications.latent.em import expectation_maximisation
 from tfjd.applications.latent.gaussians import Gaussians, draw_rows
 from tfjd.applications.latent.markov_chains import Markov, draw_states
 from tfjd.applications.latent.measured import MeasuredModel
@@ -24,9 +24,12 @@ from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered
+from tfjd.numerics.fixed_point import Limits
 
-# The cells for each state, and the steps of EM on them.
-CELLS, CELL_STEPS = 4, 5
+# The rows are divided into this many cells for each state.
+CELLS = 4
+# A few steps of EM on the cells remove most of the moments' noise.
+ON_CELLS = Limits(1e-3, 6)
 # The model says that a step forgets the last one, given its state. This much correlation belies it.
 MEMORY, FEWEST_PAIRS = 0.5, 50
 
@@ -148,6 +151,6 @@ def _starts(
         symbols[rows] = nearest(points, k_means(points, CELLS * k, rng, 2))
         cells = symbol_chain(symbols, CELLS * k, model.ends)
         start = next(moment_starts(cells, k, rng, (1,)))
-        steps = EM(cells.step, 1e-3, CELL_STEPS, cells.stretch).ascend(start, 1e-3, CELL_STEPS)
-        yield model.from_beliefs(cells.expect(steps.parameters)[1])
+        fit = expectation_maximisation(cells, start, ON_CELLS)
+        yield model.from_posteriors(cells.expect(fit.classes)[1])
     yield k_means_start(model, family, k, rng)

@@ -9,11 +9,11 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.estimator import fitting
-from tfjd.applications.latent.em import posterior
 from tfjd.applications.latent.gaussians import draw_rows
 from tfjd.applications.latent.latent_model import criteria
 from tfjd.applications.latent.measured import MeasuredModel
 from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.probabilities import posterior
 from tfjd.applications.latent.starts import gaussian_starts
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
@@ -140,8 +140,8 @@ class GaussianMixture(DensityMixin, MeasuredModel):
         """Also return the number of parameters."""
         family, emissions, volumes = self._new_measurements(X, *self._emissions())
         model = Mixture(family)
-        scores, beliefs = posterior(model.log_joint(Classes(self.weights_, emissions)))
-        return scores - volumes, beliefs, model.n_parameters(len(beliefs))
+        scores, posteriors = posterior(model.log_joint(Classes(self.weights_, emissions)))
+        return scores - volumes, posteriors, model.n_parameters(len(posteriors))
 
     def _criteria(self, X: Any) -> tuple[float, float]:
         scores, _, n_parameters = self._posterior(X)

@@ -1,12 +1,12 @@
 """Gaussian families, for rows in standard units with NaN in their gaps."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tfjd.applications.latent.em import stretched
 from tfjd.applications.latent.family import Emissions, Family
 from tfjd.arrays import Array, Indices
 from tfjd.runtime.threads import matmul
@@ -16,7 +16,7 @@ from tfjd.runtime.threads import matmul
 LEAST_VARIANCE, FINEST_VARIANCE = 1e-6, 1e-9
 # A class with too few rows to have a covariance is credited with no less variance than this.
 LEAST_CREDITED = 0.05
-# A row with less belief than this does not move a class.
+# A row with a smaller posterior than this does not move a class.
 NEGLIGIBLE = 1e-10
 LOG_2PI = float(np.log(2 * np.pi))
 
@@ -134,8 +134,8 @@ class Diagonal(Gaussians):
         coefficients = np.concatenate([means / variances, -0.5 / variances, constants], axis=1)
         return matmul(coefficients, self.statistics.T)
 
-    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
-        sums = matmul(beliefs, self.statistics)
+    def maximise(self, posteriors: Array, earlier: Emissions | None = None) -> Emissions:
+        sums = matmul(posteriors, self.statistics)
         firsts, squares = sums[:, : self.d], sums[:, self.d : self.n_parameters]
         # A class that has seen nothing of a column gets the column's own mean and variance.
         counts = sums[:, self.n_parameters :] + NEGLIGIBLE
@@ -146,9 +146,11 @@ class Diagonal(Gaussians):
             counts = counts.mean(axis=1, keepdims=True) * self.d
         return means, self._floored((squares + NEGLIGIBLE - explained) / counts)
 
-    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
-        variances = self._floored(stretched(old[1], new[1], factor))
-        return old[0] + factor * (new[0] - old[0]), variances
+    def roots(self, emissions: Emissions) -> Emissions:
+        return emissions[0], np.sqrt(emissions[1])
+
+    def from_roots(self, roots: Sequence[Array]) -> Emissions:
+        return roots[0], self._floored(roots[1] ** 2)
 
     def pivots(self, covariances: Array) -> Array:
         return covariances

@@ -15,9 +15,9 @@ from tfjd.applications.latent.chain_model import (
     sequence_ends,
     symbol_chain,
 )
-from tfjd.applications.latent.em import normalized
 from tfjd.applications.latent.markov_chains import Chain, Markov, draw
 from tfjd.applications.latent.mixture import Classes
+from tfjd.applications.latent.probabilities import normalized
 from tfjd.applications.latent.views import sorted_codes
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, limits

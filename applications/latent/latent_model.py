@@ -6,21 +6,24 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.estimator import Estimator
-from tfjd.applications.latent.em import Ascent
+from tfjd.applications.latent.em import Fit, expectation_maximisation
 from tfjd.applications.latent.mixture import Classes, Mixture
 from tfjd.applications.latent.search import Search, Starts
 from tfjd.arrays import Seed
 from tfjd.boundary import checks
 from tfjd.boundary.alerts import warn
+from tfjd.numerics.fixed_point import Limits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# "auto" goes up to this many classes, and stops after this many that did not lower the BIC.
-MOST_CLASSES, PATIENCE = 40, 3
+# "auto" goes up to this many classes.
+MOST_CLASSES = 40
+# It stops after this many that did not lower the BIC.
+PATIENCE = 3
 FEWEST_SAMPLES = 5  # For each class, on average.
-# Fits are compared once a step gains less than this in all, or after this many.
-SETTLED, MOST_STEPS = 0.02, 150
+# Numbers of classes are compared once a step gains less than this in the total log likelihood.
+ON_TRIAL = Limits(0.02, 150)
 
 
 class LatentModel(Estimator):
@@ -49,25 +52,27 @@ class LatentModel(Estimator):
         k, n = checks.count_or_auto(self.n_components, "n_components"), model.n_samples
         if (k or 1) > n:
             raise ValueError(f"n_components is {k}, but there are only {n} samples.")
-        search = Search(model, starts, self.tol, self.max_iter)
-        chosen, fits = (k, {}) if k else _choose(search)
-        if not self.refine:
-            start = next(starts(chosen))
-            ascent = Ascent(start, model.expect(start)[0])
+        limits = Limits.checked(self.tol, self.max_iter)
+        search = Search(model, starts, limits)
+        chosen, fits = (k, {}) if k else _choose(search, limits)
+        if self.refine:
+            best = fits[chosen] if fits else search.best(chosen)
+            fit = expectation_maximisation(model, best.classes, limits)
+            fit.progress.warn_unless_converged("EM")
+            self.n_iter_ = min(best.progress.n_iter + fit.progress.n_iter, limits.max_iter)
         else:
-            ascent = search.em.finish(fits[chosen] if fits else search.best(chosen))
-        scores = {count: fit.score for count, fit in fits.items()} or {chosen: ascent.score}
-        self.criteria_ = np.array(
-            [
-                [count, size, total, *criteria(total, size, n)]
-                for count, score in scores.items()
-                for size, total in [(model.n_parameters(count), n * score - volume)]
-            ]
-        )
-        self.n_components_, self.n_iter_ = chosen, ascent.n_iter
-        self.converged_ = ascent.gain < self.tol
-        sizes = model.sizes(ascent.parameters)
-        return ascent.parameters.taken(np.argsort(-sizes, kind="stable"))
+            start = next(starts(chosen))
+            fit = Fit(start, model.expect(start)[0])
+            self.n_iter_ = 0
+        rows = []
+        for count, tried in (fits or {chosen: fit}).items():
+            size = model.n_parameters(count)
+            total = n * tried.score - volume
+            rows.append([count, size, total, *criteria(total, size, n)])
+        self.criteria_ = np.array(rows)
+        self.n_components_ = chosen
+        self.converged_ = fit.progress.converged
+        return fit.classes.taken(np.argsort(-model.sizes(fit.classes), kind="stable"))
 
     def _generator(self, random_state: Seed = None) -> np.random.Generator:
         check_is_fitted(self)
@@ -80,16 +85,17 @@ def criteria(log_likelihood: float, n_parameters: int, n_samples: int) -> tuple[
     return deviance + n_parameters * float(np.log(n_samples)), deviance + 2 * n_parameters
 
 
-def _choose(search: Search) -> tuple[int, dict[int, Ascent[Classes]]]:
+def _choose(search: Search, limits: Limits) -> tuple[int, dict[int, Fit]]:
     """Return the number of classes with the lowest BIC, and every fit that was tried."""
-    model, em, n = search.model, search.em, search.model.n_samples
-    fits: dict[int, Ascent[Classes]] = {}
+    model = search.model
+    n = model.n_samples
+    on_trial = Limits(ON_TRIAL.tol / n, min(ON_TRIAL.max_iter, limits.max_iter))
+    fits: dict[int, Fit] = {}
     bic: dict[int, float] = {}
     best = 1
     for k in range(1, max(1, min(MOST_CLASSES, n // FEWEST_SAMPLES)) + 1):
-        limits = SETTLED / n, min(MOST_STEPS, em.max_iter)
-        fit = em.ascend(search.best(k).parameters, *limits)
-        fits[k] = fit._replace(score=search.credit(fit))
+        fit = expectation_maximisation(model, search.best(k).classes, on_trial)
+        fits[k] = fit._replace(score=search.score(fit))
         bic[k] = criteria(n * fits[k].score, model.n_parameters(k), n)[0]
         best = k if bic[k] < bic[best] else best
         if k - best >= PATIENCE:
@@ -113,6 +119,6 @@ def _choose(search: Search) -> tuple[int, dict[int, Ascent[Classes]]]:
     return best, fits
 
 
-def _entropy(model: Mixture, fit: Ascent[Classes]) -> float:
-    beliefs = model.expect(fit.parameters)[1]
-    return float(-(beliefs * np.log(beliefs + 1e-300)).sum())
+def _entropy(model: Mixture, fit: Fit) -> float:
+    posteriors = model.expect(fit.classes)[1]
+    return float(-(posteriors * np.log(posteriors + 1e-300)).sum())

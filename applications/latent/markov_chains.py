@@ -1,15 +1,16 @@
 """A family's rows, whose classes follow a Markov chain: the recursions, and EM's step by them."""
 
 from bisect import bisect
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tfjd.applications.latent.em import normalized, posterior
 from tfjd.applications.latent.family import Emissions, Family
 from tfjd.applications.latent.mixture import Classes, Mixture
-from tfjd.arrays import Array, Indices
+from tfjd.applications.latent.probabilities import normalized, posterior
+from tfjd.arrays import TINY, Array, Indices
 from tfjd.runtime.compilation import kernel
 
 # Keeps every probability above zero, so that no new sequence is impossible.
@@ -24,10 +25,10 @@ class Chain(NamedTuple):
 
 class Sweep(NamedTuple):
     score: float
-    beliefs: Array  # One row a position.
+    posteriors: Array  # One row a position.
     firsts: Array
     pairs: Array
-    by_row: Array  # The beliefs, summed for each of the family's rows.
+    by_row: Array  # The posteriors, summed for each of the family's rows.
 
 
 class Markov(Mixture):
@@ -47,12 +48,12 @@ class Markov(Mixture):
 
     def expect(self, classes: Classes) -> tuple[float, Array]:
         sweep = self._sweep(classes)
-        return sweep.score, sweep.beliefs.T
+        return sweep.score, sweep.posteriors.T
 
-    def from_beliefs(self, beliefs: Array, earlier: Emissions | None = None) -> Classes:
+    def from_posteriors(self, posteriors: Array, earlier: Emissions | None = None) -> Classes:
         # A little of everything, as EM cannot raise a probability from zero.
-        pairs = normalized(beliefs[:, :-1] @ beliefs[:, 1:].T + 0.1)
-        return super().from_beliefs(beliefs, earlier)._replace(transitions=pairs)
+        pairs = normalized(posteriors[:, :-1] @ posteriors[:, 1:].T + 0.1)
+        return super().from_posteriors(posteriors, earlier)._replace(transitions=pairs)
 
     def step(self, classes: Classes) -> tuple[float, Classes]:
         sweep = self._sweep(classes)
@@ -60,8 +61,15 @@ class Markov(Mixture):
         emissions = self.family.maximise(sweep.by_row.T, classes.emissions)
         return sweep.score, Classes(firsts, emissions, pairs)
 
+    def roots(self, classes: Classes) -> list[Array]:
+        return [*super().roots(classes), np.sqrt(_moves(classes)[1])]
+
+    def from_roots(self, roots: Sequence[Array]) -> Classes:
+        transitions = normalized(roots[-1] ** 2 + TINY)
+        return super().from_roots(roots[:-1])._replace(transitions=transitions)
+
     def sizes(self, classes: Classes) -> Array:
-        return self._sweep(classes).beliefs.sum(axis=0)
+        return self._sweep(classes).posteriors.sum(axis=0)
 
     def decode(self, classes: Classes) -> tuple[float, Indices]:
         """Return the log probability of the likeliest states, and those states."""
@@ -75,12 +83,14 @@ class Markov(Mixture):
     def _sweep(self, classes: Classes) -> Sweep:
         offsets, shares = posterior(self.family.log_likelihoods(classes.emissions))
         (start, steps), k, by_row = _moves(classes), len(shares), shares.T.copy()
-        beliefs = np.empty((self.n_samples, k))
+        posteriors = np.empty((self.n_samples, k))
         counts = np.zeros(k), np.zeros((k, k)), np.zeros(by_row.shape)
         space = np.empty(self.n_samples), np.empty(k), np.empty(k)
-        total = _sweep_both_ways(self.rows, self.ends, start, steps, by_row, beliefs, counts, space)
+        total = _sweep_both_ways(
+            self.rows, self.ends, start, steps, by_row, posteriors, counts, space
+        )
         score = float(total + offsets @ self.repeats) / self.n_samples
-        return Sweep(score, beliefs, counts[0], counts[1] * steps, counts[2])
+        return Sweep(score, posteriors, counts[0], counts[1] * steps, counts[2])
 
 
 def _moves(classes: Classes) -> tuple[Array, Array]:
@@ -94,7 +104,7 @@ def _sweep_both_ways(
     start: Array,
     transitions: Array,
     by_symbol: Array,
-    beliefs: Array,
+    posteriors: Array,
     counts: tuple[Array, Array, Array],
     space: tuple[Array, Array, Array],
 ) -> float:
@@ -107,12 +117,12 @@ def _sweep_both_ways(
             for j in range(k):
                 reached = start[j] if t == first else 0.0
                 for i in range(k if t > first else 0):
-                    reached += beliefs[t - 1, i] * transitions[i, j]
-                beliefs[t, j] = reached * by_symbol[symbols[t], j]
-                mass += beliefs[t, j]
+                    reached += posteriors[t - 1, i] * transitions[i, j]
+                posteriors[t, j] = reached * by_symbol[symbols[t], j]
+                mass += posteriors[t, j]
             scales[t] = 1 / max(mass, 1e-300)
             for j in range(k):
-                beliefs[t, j] *= scales[t]
+                posteriors[t, j] *= scales[t]
             product *= mass
             if product < 1e-100 or t == last - 1:  # One logarithm serves many steps.
                 total, product = total + np.log(product), 1.0
@@ -120,17 +130,17 @@ def _sweep_both_ways(
             behind[j] = 1.0
         for t in range(last - 1, first - 1, -1):
             for j in range(k):
-                beliefs[t, j] *= behind[j]
-                emitted[symbols[t], j] += beliefs[t, j]
+                posteriors[t, j] *= behind[j]
+                emitted[symbols[t], j] += posteriors[t, j]
                 ahead[j] = behind[j] * by_symbol[symbols[t], j] * scales[t]
             for i in range(k if t > first else 0):
                 onward = 0.0
                 for j in range(k):
                     onward += transitions[i, j] * ahead[j]
-                    pairs[i, j] += beliefs[t - 1, i] * ahead[j]
+                    pairs[i, j] += posteriors[t - 1, i] * ahead[j]
                 behind[i] = onward
         for j in range(k if last > first else 0):
-            firsts[j] += beliefs[first, j]
+            firsts[j] += posteriors[first, j]
     return total
 
 

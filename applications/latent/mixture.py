@@ -1,12 +1,13 @@
 """A family's rows, each of a class drawn on its own."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tfjd.applications.latent.em import normalized, posterior, stretched
 from tfjd.applications.latent.family import Emissions, Family
-from tfjd.arrays import Array, Indices
+from tfjd.applications.latent.probabilities import normalized, posterior
+from tfjd.arrays import TINY, Array, Indices
 
 
 class Classes(NamedTuple):
@@ -22,7 +23,7 @@ class Classes(NamedTuple):
 
 
 class Mixture:
-    """Scores are mean log likelihoods of a sample, and beliefs have shape (k, n_samples)."""
+    """Scores are mean log likelihoods of a sample, and posteriors have shape (k, n_samples)."""
 
     def __init__(self, family: Family) -> None:
         self.family, self.n_samples = family, family.n_rows
@@ -36,23 +37,23 @@ class Mixture:
         return logs
 
     def expect(self, classes: Classes) -> tuple[float, Array]:
-        scores, beliefs = posterior(self.log_joint(classes))
-        return float(scores.sum()) / self.n_samples, beliefs
+        scores, posteriors = posterior(self.log_joint(classes))
+        return float(scores.sum()) / self.n_samples, posteriors
 
-    def from_beliefs(self, beliefs: Array, earlier: Emissions | None = None) -> Classes:
-        weights = normalized(beliefs.sum(axis=1) + 1e-10)
-        return Classes(weights, self.family.maximise(beliefs, earlier))
+    def from_posteriors(self, posteriors: Array, earlier: Emissions | None = None) -> Classes:
+        weights = normalized(posteriors.sum(axis=1) + 1e-10)
+        return Classes(weights, self.family.maximise(posteriors, earlier))
 
     def step(self, classes: Classes) -> tuple[float, Classes]:
-        score, beliefs = self.expect(classes)
-        return score, self.from_beliefs(beliefs, classes.emissions)
+        score, posteriors = self.expect(classes)
+        return score, self.from_posteriors(posteriors, classes.emissions)
 
-    def stretch(self, old: Classes, new: Classes, factor: float) -> Classes:
-        steps = None
-        if old.transitions is not None and new.transitions is not None:
-            steps = normalized(stretched(old.transitions, new.transitions, factor))
-        weights = normalized(stretched(old.weights, new.weights, factor))
-        return Classes(weights, self.family.stretch(old.emissions, new.emissions, factor), steps)
+    def roots(self, classes: Classes) -> list[Array]:
+        """See `Family.roots`."""
+        return [np.sqrt(classes.weights), *self.family.roots(classes.emissions)]
+
+    def from_roots(self, roots: Sequence[Array]) -> Classes:
+        return Classes(normalized(roots[0] ** 2 + TINY), self.family.from_roots(roots[1:]))
 
     def sizes(self, classes: Classes) -> Array:
         """Return the expected number of samples in each class."""

@@ -9,18 +9,22 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from tfjd.applications.estimator import fitting
-from tfjd.applications.latent.em import posterior
 from tfjd.applications.latent.gaussians import Units
 from tfjd.applications.latent.latent_model import LatentModel, criteria
 from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.probabilities import posterior
 from tfjd.applications.latent.profiles import Part, profile_table
-from tfjd.applications.latent.three_views import grouped_class_means, in_three_groups
+from tfjd.applications.latent.three_views import class_means, in_three_groups
 from tfjd.applications.latent.views import Views, encode, learn_encoding, separate
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks, labels
 from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered, readable
 from tfjd.runtime.isolation import isolated
+
+# A few answers of a few categories barely determine their classes' moments. Random starts then find
+# optima that the moments miss.
+N_RANDOM_STARTS = 5
 
 
 class MultiViewMixture(LatentModel):
@@ -89,7 +93,7 @@ class MultiViewMixture(LatentModel):
         if (empty := data.numbers.gaps.all(axis=0)).any():
             view = data.view_of_column[answers.counts.shape[1] + empty.argmax()]
             raise ValueError(f"View {view} has a column with only missing values.")
-        starts = partial(_moment_starts, data, rng)
+        starts = partial(_starts, data, rng)
         classes = self._find(Mixture(data), starts, units.log_volumes(numbers).sum())
         table, (means, variances) = classes.emissions[0], units.outward(*classes.emissions[1:])
         self.weights_ = classes.weights
@@ -182,8 +186,8 @@ class MultiViewMixture(LatentModel):
         units = Units.of_classes(means, variances, "diag")
         model = Mixture(Views(answers, units.standard(numbers), widths, is_numeric))
         classes = Classes(self.weights_, (table, *units.inward(means, variances)))
-        scores, beliefs = posterior(model.log_joint(classes))
-        return scores - units.log_volumes(numbers), beliefs, model.n_parameters(len(beliefs))
+        scores, posteriors = posterior(model.log_joint(classes))
+        return scores - units.log_volumes(numbers), posteriors, model.n_parameters(len(posteriors))
 
     def _criteria(self, views: Any) -> tuple[float, float]:
         scores, _, n_parameters = self._posterior(views)
@@ -209,14 +213,28 @@ def _warn_if_undetermined(data: Views, k: int) -> None:
         )
 
 
-def _moment_starts(data: Views, rng: np.random.Generator, k: int) -> Iterator[Classes]:
-    """Yield the moment estimate for the most even grouping of the views, then for two others."""
-    numbers, seen = data.numbers.rows, 1 - data.numbers.gaps.mean(axis=0)
-    scales = np.r_[data.answers.scales, seen]
-    for attempt in range(3):
-        sizes = np.array(data.widths) * (rng.uniform(0.5, 1.5, len(data.widths)) if attempt else 1)
-        weights, means = grouped_class_means(data.points, data.view_of_column, sizes, k, rng)
-        table, means = np.split(means / scales, [len(data.answers.scales)], axis=1)
-        means = np.clip(means, numbers.min(axis=0), numbers.max(axis=0))
-        within = np.tile(np.maximum(1 - weights @ means**2, 0.05), (k, 1))
-        yield Classes(weights, (data.answers.from_means(table), means, within))
+def _starts(data: Views, rng: np.random.Generator, k: int) -> Iterator[Classes]:
+    """Yield the moments' estimate, then random ones."""
+    yield _moment_start(data, rng, k)
+    for _ in range(N_RANDOM_STARTS):
+        yield _random_start(data, rng, k)
+
+
+def _moment_start(data: Views, rng: np.random.Generator, k: int) -> Classes:
+    """Three groups of views, of about the same width, act as three views."""
+    columns = [np.isin(data.view_of_column, group) for group in in_three_groups(data.widths)]
+    weights, parts = class_means([data.points[:, own] for own in columns], k, rng)
+    means = np.empty((k, len(data.view_of_column)))
+    for own, part in zip(columns, parts, strict=True):
+        means[:, own] = part
+    means /= np.r_[data.answers.scales, 1 - data.numbers.gaps.mean(axis=0)]
+    table, means = np.split(means, [len(data.answers.scales)], axis=1)
+    means = np.clip(means, data.numbers.rows.min(axis=0), data.numbers.rows.max(axis=0))
+    within = np.tile(np.maximum(1 - weights @ means**2, 0.05), (k, 1))
+    return Classes(weights, (data.answers.from_means(table), means, within))
+
+
+def _random_start(data: Views, rng: np.random.Generator, k: int) -> Classes:
+    table = data.answers.normalized(rng.exponential(size=(k, len(data.answers.scales))))
+    means = data.numbers.rows[rng.choice(data.n_rows, k, replace=False)]
+    return Classes(np.full(k, 1 / k), (table, means, np.ones(means.shape)))

@@ -33,10 +33,10 @@ class Part(NamedTuple):
 
 
 def profile_table(
-    parts: list[Part], weights: Array, beliefs: Array, correlated: bool = False
+    parts: list[Part], weights: Array, posteriors: Array, correlated: bool = False
 ) -> pd.DataFrame:
     """`correlated` says that the classes also differ in the products of their numbers."""
-    k, n = beliefs.shape
+    k, n = posteriors.shape
     width = sum(part.values.shape[1] for part in parts)
     limits.check_memory(40.0 * n * width, f"The profiles of {width:,} categories and columns")
     shown = np.hstack([_dense(part) for part in parts])
@@ -49,14 +49,14 @@ def profile_table(
         else (slice(None),) * 2
     )
     statistics = np.hstack([shown, numbers[:, pairs[0]] * numbers[:, pairs[1]]])
-    errors = _errors(statistics, beliefs)[:, : width + 1]
+    errors = _errors(statistics, posteriors)[:, : width + 1]
 
     estimates = np.hstack([weights[:, None], *(part.estimates for part in parts)])
     is_share = ~np.r_[False, is_number]
     errors[:, is_share] = np.minimum(errors[:, is_share], 0.5)
     low, high = estimates - Z * errors, estimates + Z * errors
     # A share's interval is that of as many plain answers as would give its error.
-    sizes = np.c_[np.full(k, n), beliefs @ ~np.isnan(shown)][:, is_share] + 1e-10
+    sizes = np.c_[np.full(k, n), posteriors @ ~np.isnan(shown)][:, is_share] + 1e-10
     shares = estimates[:, is_share].clip(1e-12, 1 - 1e-12)
     answers = np.minimum(
         sizes, (shares * (1 - shares) + 1 / sizes) / (errors[:, is_share] ** 2 + 1e-100)
@@ -84,22 +84,22 @@ def _dense(part: Part) -> Array:
     return np.where(indicators.any(axis=1, keepdims=True), indicators, np.nan)
 
 
-def _means(statistics: Array, beliefs: Array) -> tuple[Array, Array]:
+def _means(statistics: Array, posteriors: Array) -> tuple[Array, Array]:
     """Also return how many values each mean is of."""
-    counts = beliefs @ ~np.isnan(statistics) + 1e-10
-    return beliefs @ np.nan_to_num(statistics) / counts, counts
+    counts = posteriors @ ~np.isnan(statistics) + 1e-10
+    return posteriors @ np.nan_to_num(statistics) / counts, counts
 
 
-def _errors(statistics: Array, beliefs: Array) -> Array:
+def _errors(statistics: Array, posteriors: Array) -> Array:
     """Return those of each class's share, and then of its means of the statistics."""
-    (k, n), width = beliefs.shape, statistics.shape[1] + 1
-    (means, counts), shares = _means(statistics, beliefs), beliefs.mean(axis=1)
+    (k, n), width = posteriors.shape, statistics.shape[1] + 1
+    (means, counts), shares = _means(statistics, posteriors), posteriors.mean(axis=1)
     counts, spreads = np.c_[np.full(k, n), counts], np.empty((k, width))
     spreads[:, 0] = n * shares * (1 - shares)
     for c in range(k):
-        spreads[c, 1:] = beliefs[c] @ np.nan_to_num(statistics - means[c]) ** 2
+        spreads[c, 1:] = posteriors[c] @ np.nan_to_num(statistics - means[c]) ** 2
     if k * width > _most_parameters(n):
-        if beliefs.max(axis=0).mean() < SURE:
+        if posteriors.max(axis=0).mean() < SURE:
             warn(
                 f"With {k * width:,} parameters for {n:,} samples, the standard errors treat each "
                 "sample's class as known, and are too small."
@@ -107,7 +107,7 @@ def _errors(statistics: Array, beliefs: Array) -> Array:
         return np.sqrt(spreads) / counts
     known, observed = np.zeros((k, width, width)), np.zeros((k * width, k * width))
     for rows in (slice(first, first + BLOCK) for first in range(0, n, BLOCK)):
-        own = beliefs[:, rows, None]
+        own = posteriors[:, rows, None]
         deviations = np.nan_to_num(statistics[rows] - means[:, None])
         known[:, 1:, 1:] += (own * deviations).transpose(0, 2, 1) @ deviations
         scores = np.hstack(

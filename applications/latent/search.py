@@ -1,76 +1,84 @@
-"""The search that mixtures and chains share: the best start, then a better use of one class."""
+"""The search that mixtures and chains share: the best start, then split-and-merge moves."""
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 
-from tfjd.applications.latent.em import EM, ROUGH, Ascent, normalized, posterior
+from tfjd.applications.latent.em import Fit, expectation_maximisation, rough
 from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.probabilities import normalized, posterior
 from tfjd.arrays import Array
+from tfjd.numerics.fixed_point import Limits
+from tfjd.numerics.starts import race
 
 Starts = Callable[[int], Iterator[Classes]]  # For a number of classes; the moments' comes first.
 
-# The search ends after this many exchanges in a row have failed. Chains have more optima.
-PATIENCE, CHAIN_PATIENCE = 3, 5
-# With this many parameters a sample, each sample holds its class in place. One start from beliefs
-# that are softened by this temperature frees them.
-STICKY, TEMPERATURE = 0.5, 8.0
+# The search ends after this many moves in a row have failed.
+PATIENCE = 4
+# With this many parameters for each sample, every sample holds its own class in place. One start
+# from posteriors that are softened by `TEMPERATURE` frees them (deterministic annealing).
+OVERFITTED = 0.5
+TEMPERATURE = 8.0
+# Enough to find a class's longest axis roughly.
 POWER_STEPS = 4
 
 
 class Search:
-    def __init__(self, model: Mixture, starts: Starts, tol: float, max_iter: int) -> None:
-        self.model, self.starts = model, starts
-        self.em = EM(model.step, tol, max_iter, model.stretch)
+    def __init__(self, model: Mixture, starts: Starts, limits: Limits) -> None:
+        self.model = model
+        self.starts = starts
+        self.limits = rough(limits)
 
-    def best(self, k: int) -> Ascent[Classes]:
-        """Return the most promising fit, part of the way up. A near tie goes to the earlier."""
+    def best(self, k: int) -> Fit:
+        """Return the most promising fit, which EM has not yet finished."""
         starts = self.starts(k)
-        best = self.em.rough(next(starts))
+        best = self._fit(next(starts))
         if k == 1:
             return best
-        for start in starts:
-            best = self._better(best, self.em.rough(start), self.em.tol)
-        patience = PATIENCE if best.parameters.transitions is None else CHAIN_PATIENCE
+        best = self._race(best, starts)
         for _ in range(2 * k if self.model.family.points is not None else 0):
-            for start in islice(self._exchanges(best.parameters), patience):
-                rival = self.em.rough(start, best.score)
-                if (
-                    rival.score > best.score
-                    and (best := self._better(best, rival, ROUGH * self.em.tol)) is rival
-                ):
-                    break
-            else:
+            moves = islice(self._split_and_merge(best.classes), PATIENCE)
+            goal = self.score(best) + self.limits.tol
+            best = self._race(best, moves, goal)
+            if self.score(best) <= goal:
                 break
-        if self.model.n_parameters(k) > STICKY * self.model.n_samples:
-            softened = posterior(self.model.log_joint(best.parameters) / TEMPERATURE)[1]
-            start = self.model.from_beliefs(softened, best.parameters.emissions)
-            best = self._better(best, self.em.rough(start, best.score), self.em.tol)
+        if self.model.n_parameters(k) > OVERFITTED * self.model.n_samples:
+            best = self._race(best, [self._annealed(best.classes)])
         return best
 
-    def credit(self, ascent: Ascent[Classes]) -> float:
-        """Return the score, less what it owes to collapsed classes."""
-        return ascent.score - self.model.excess(ascent.parameters)
+    def score(self, fit: Fit) -> float:
+        """Return the mean log likelihood, less what it owes to collapsed classes."""
+        return fit.score - self.model.excess(fit.classes)
 
-    def _better(
-        self, best: Ascent[Classes], rival: Ascent[Classes], margin: float
-    ) -> Ascent[Classes]:
-        return rival if self.credit(rival) > self.credit(best) + margin else best
+    def _fit(self, start: Classes, goal: float = -np.inf) -> Fit:
+        return expectation_maximisation(self.model, start, self.limits, goal)
 
-    def _exchanges(self, classes: Classes) -> Iterator[Classes]:
+    def _race(self, best: Fit, starts: Iterable[Classes], enough: float = np.inf) -> Fit:
+        return race(
+            chain([best], (self._fit(start, best.score) for start in starts)),
+            lambda fit: -self.score(fit),
+            self.limits.tol,
+            lambda fit: self.score(fit) > enough,
+        )
+
+    def _annealed(self, classes: Classes) -> Classes:
+        softened = posterior(self.model.log_joint(classes) / TEMPERATURE)[1]
+        return self.model.from_posteriors(softened, classes.emissions)
+
+    def _split_and_merge(self, classes: Classes) -> Iterator[Classes]:
         """Cut one class in two and drop the one that is least missed, the most promising first."""
         model, k = self.model, len(classes.weights)
         logs = model.log_joint(classes)
-        beliefs = posterior(logs)[1] if classes.transitions is None else model.expect(classes)[1]
-        model.family.sharpen(sides := self._sides(beliefs), beliefs, classes.emissions)
-        halves = np.concatenate([beliefs * sides, beliefs * ~sides])
+        posteriors = posterior(logs)[1] if classes.transitions is None else model.expect(classes)[1]
+        model.family.sharpen(sides := self._sides(posteriors), posteriors, classes.emissions)
+        halves = np.concatenate([posteriors * sides, posteriors * ~sides])
         twice = np.tile(np.arange(k), 2)
         emissions = model.family.maximise(halves, classes.taken(twice).emissions)
         sizes = halves.sum(axis=1) + 1e-10
         finer = model.family.log_likelihoods(emissions)
         finer += np.log(sizes / model.n_samples)[:, None]
-        gains = (beliefs * (np.maximum(finer[:k], finer[k:]) - logs)).sum(axis=1)
+        gains = (posteriors * (np.maximum(finer[:k], finer[k:]) - logs)).sum(axis=1)
         for c in range(k):
             both = [c, c + k]
             gains[c] -= model.family.excess(tuple(part[both] for part in emissions), sizes[both])
@@ -80,14 +88,14 @@ class Search:
             trial = np.concatenate([logs[rows[:-2]], finer[rows[-2:] - k]])
             dropped = _losses(trial)[:-2].argmin()
             kept = np.delete(np.arange(k + 1), dropped)
-            own = np.concatenate([beliefs[rows[:-2]], halves[rows[-2:] - k]])
+            own = np.concatenate([posteriors[rows[:-2]], halves[rows[-2:] - k]])
             shares = own[kept] + own[dropped] * posterior(trial[kept])[1]
             pairs = zip(classes.emissions, emissions, strict=True)
-            yield model.from_beliefs(shares, tuple(np.concatenate(p)[rows[kept]] for p in pairs))
+            yield model.from_posteriors(shares, tuple(np.concatenate(p)[rows[kept]] for p in pairs))
 
-    def _sides(self, beliefs: Array) -> Array:
+    def _sides(self, posteriors: Array) -> Array:
         """Say on which side of each class's longest axis each row lies."""
-        points, shares = self.model.family.points, normalized(beliefs + 1e-100)
+        points, shares = self.model.family.points, normalized(posteriors + 1e-100)
         along = np.tile(np.sin(np.arange(len(shares[0])) ** 2.0), (len(shares), 1))
         for _ in range(POWER_STEPS):
             along -= (shares * along).sum(axis=1, keepdims=True)

@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfjd.applications.latent.em import normalized, posterior
 from tfjd.applications.latent.gaussians import LEAST_VARIANCE, Diagonal, Gaussians
 from tfjd.applications.latent.mixture import Classes, Mixture
+from tfjd.applications.latent.probabilities import normalized, posterior
 from tfjd.arrays import Array, Indices
 from tfjd.runtime.threads import matmul
 from tfjd.tensor.kinds.moments import sum_of_products
@@ -35,17 +35,17 @@ def gaussian_starts(
     model: Mixture, family: Gaussians, rng: np.random.Generator, k: int
 ) -> Iterator[Classes]:
     """Yield the moments' estimate, then k-means'."""
-    rows, beliefs = fullest_rows(family, k), np.zeros((k, family.n_rows))
-    beliefs[:, rows] = _moment_beliefs(family.rows[rows], k, rng)
-    yield model.from_beliefs(beliefs)
+    rows, posteriors = fullest_rows(family, k), np.zeros((k, family.n_rows))
+    posteriors[:, rows] = _moment_posteriors(family.rows[rows], k, rng)
+    yield model.from_posteriors(posteriors)
     yield k_means_start(model, family, k, rng)
 
 
 def k_means_start(model: Mixture, family: Gaussians, k: int, rng: np.random.Generator) -> Classes:
-    rows, beliefs = fullest_rows(family, k), np.zeros((k, family.n_rows))
+    rows, posteriors = fullest_rows(family, k), np.zeros((k, family.n_rows))
     points = family.rows[rows]
-    beliefs[:, rows] = nearest(points, k_means(points, k, rng)) == np.arange(k)[:, None]
-    return model.from_beliefs(beliefs)
+    posteriors[:, rows] = nearest(points, k_means(points, k, rng)) == np.arange(k)[:, None]
+    return model.from_posteriors(posteriors)
 
 
 def fullest_rows(family: Gaussians, k: int) -> Indices | slice:
@@ -84,14 +84,14 @@ def nearest(points: Array, centres: Array) -> Indices:
     return (matmul(points, centres.T) - (centres**2).sum(axis=1) / 2).argmax(axis=1)
 
 
-def _moment_beliefs(points: Array, k: int, rng: np.random.Generator) -> Array:
+def _moment_posteriors(points: Array, k: int, rng: np.random.Generator) -> Array:
     if k == 1:
         return np.ones((1, len(points)))
     points = points - points.mean(axis=0)
     energies, axes = np.linalg.eigh(matmul(points.T, points) / len(points))
     n_directions = int((energies > LEAST_VARIANCE).sum())
     if k > n_directions:
-        return _landmark_beliefs(points, k, rng)
+        return _landmark_posteriors(points, k, rng)
     inside = matmul(points, axes := axes[:, :-k:-1])
     noise = np.einsum("ij,ij->i", points, points) - np.einsum("ij,ij->i", inside, inside)
     noise /= n_directions - (k - 1)
@@ -111,7 +111,7 @@ def _moment_beliefs(points: Array, k: int, rng: np.random.Generator) -> Array:
     return Mixture(Diagonal(inside, True)).expect(Classes(normalized(roots**2), emissions))[1]
 
 
-def _landmark_beliefs(points: Array, k: int, rng: np.random.Generator) -> Array:
+def _landmark_posteriors(points: Array, k: int, rng: np.random.Generator) -> Array:
     """In the leading directions of closeness to landmarks, each class's rows lie along one line."""
     landmarks = points[rng.choice(len(points), min(LANDMARKS * k, len(points)), replace=False)]
     distances = (landmarks**2).sum(axis=1)[:, None] - 2 * matmul(landmarks, points.T)

@@ -5,20 +5,21 @@ mean one in every class, which fixes the scale that a CP factor lacks.
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from tfjd.arrays import Array, Indices
+from tfjd.arrays import Array
+from tfjd.numerics.fixed_point import Limits
+from tfjd.numerics.subspace import coupled_subspaces
 from tfjd.tensor.factorize import factorize
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.kruskal import normalize
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.constraints import FREE, Constraints
-from tfjd.tensor.polish.progress import Limits
+from tfjd.tensor.refinement.constraints import FREE, Constraints
 
 # Far below the sampling error of a moment.
 LIMITS = Limits(1e-4, 30)
@@ -27,7 +28,7 @@ LEAST_CONSTANT = 1e-3
 # No class starts with less than this share of an even split, so that EM can still use it.
 LEAST_SHARE = 0.02
 # Subspace iteration on the cross moments needs few rounds, as it keeps spare directions.
-ROUNDS = 4
+ROUNDS = 2
 SPARE = 4
 
 
@@ -36,16 +37,16 @@ def class_means(
 ) -> tuple[Array, list[Array]]:
     """Return the classes' weights, and their means, of shape (k, d), in each of three views.
 
-    The views are dense or sparse, and their features should have noise of about the same size.
+    The views are matrices or operators, whose features should have noise of about the same size.
     """
-    centres = [np.asarray(view.mean(axis=0)) for view in views]
-    bases = _shared_directions(views, centres, k - 1 + SPARE, rng)
     ones = np.ones((views[0].shape[0], 1))
+    centres = [(view.T @ ones)[:, 0] / len(ones) for view in views]
+    bases = _shared_directions(views, centres, k - 1 + SPARE, rng)
     points = [
         np.hstack([ones, v @ b - c @ b]) for v, c, b in zip(views, centres, bases, strict=True)
     ]
     core = sum_of_products(points[0] / len(ones), points[1], points[2])
-    plan = Plan(rng, Constraints((FREE,) * 3), limits=LIMITS, challenge=False)
+    plan = Plan(rng, Constraints((FREE,) * 3), limits=LIMITS, restarts=False)
     weights, units = normalize(factorize(Dense(core), k, plan).model.factors)
 
     means = []
@@ -56,18 +57,6 @@ def class_means(
         means.append(np.vstack([found, np.tile(centre, (k - len(found), 1))]))
     weights = np.maximum(np.r_[weights, np.zeros(k - len(weights))], LEAST_SHARE / k)
     return weights / weights.sum(), means
-
-
-def grouped_class_means(
-    features: Any, view_of_column: Indices, sizes: Array, k: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """As `class_means`, for any number of views of these `sizes`, side by side in one matrix."""
-    columns = [np.isin(view_of_column, group) for group in in_three_groups(sizes)]
-    weights, parts = class_means([features[:, own] for own in columns], k, rng)
-    means = np.empty((k, len(view_of_column)))
-    for own, part in zip(columns, parts, strict=True):
-        means[:, own] = part
-    return weights, means
 
 
 def in_three_groups(sizes: Sequence[float] | Array) -> list[list[int]]:
@@ -91,11 +80,11 @@ def _shared_directions(
     views: Sequence[Any], centres: list[Array], width: int, rng: np.random.Generator
 ) -> list[Array]:
     """Return the directions in which each view varies with the others, as its classes do."""
-    bases = [np.linalg.qr(rng.standard_normal((len(c), min(width, len(c))))).Q for c in centres]
-    for own in ROUNDS * [v for v in range(3) if len(centres[v]) > width]:
-        others = np.hstack(
-            [views[v] @ bases[v] - centres[v] @ bases[v] for v in range(3) if v != own]
-        )
-        cross = views[own].T @ others
-        bases[own] = np.linalg.svd(cross, full_matrices=False).U[:, :width]
-    return bases
+
+    def cross_moments(bases: list[Array]) -> Iterator[tuple[list[int], Array]]:
+        for own in ROUNDS * [v for v in range(3) if len(centres[v]) > width]:
+            others = [views[v] @ bases[v] - centres[v] @ bases[v] for v in range(3) if v != own]
+            yield [own], views[own].T @ np.hstack(others)
+
+    shapes = [(len(centre), min(width, len(centre))) for centre in centres]
+    return coupled_subspaces(cross_moments, shapes, rng)

@@ -1,6 +1,6 @@
 """A user's views, checked and encoded as categorical answers and numeric features."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -49,12 +49,16 @@ class Views(Family):
         logs = self.numbers.log_likelihoods(emissions[1:])
         return logs + self.answers.log_likelihoods(emissions[:1]) if emissions[0].size else logs
 
-    def maximise(self, beliefs: Array, earlier: Emissions | None = None) -> Emissions:
-        return *self.answers.maximise(beliefs), *self.numbers.maximise(beliefs)
+    def maximise(self, posteriors: Array, earlier: Emissions | None = None) -> Emissions:
+        none = (posteriors[:, :0],) * 2
+        numbers = self.numbers.maximise(posteriors) if self.numbers.d else none
+        return *self.answers.maximise(posteriors), *numbers
 
-    def stretch(self, old: Emissions, new: Emissions, factor: float) -> Emissions:
-        table = self.answers.stretch(old[:1], new[:1], factor)
-        return *table, *self.numbers.stretch(old[1:], new[1:], factor)
+    def roots(self, emissions: Emissions) -> Emissions:
+        return *self.answers.roots(emissions[:1]), *self.numbers.roots(emissions[1:])
+
+    def from_roots(self, roots: Sequence[Array]) -> Emissions:
+        return *self.answers.from_roots(roots[:1]), *self.numbers.from_roots(roots[1:])
 
     def excess(self, emissions: Emissions, sizes: Array) -> float:
         return self.numbers.excess(emissions[1:], sizes)

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator
 
 from tfjd.applications.latent.categorical import LEAST_SHARE
-from tfjd.applications.latent.em import normalized, posterior
+from tfjd.applications.latent.probabilities import normalized, posterior
 from tfjd.applications.latent.three_views import class_means, in_three_groups
-from tfjd.arrays import Array, Indices
+from tfjd.arrays import TINY, Array, Indices
 from tfjd.boundary import limits
+from tfjd.numerics.fixed_point import Step
 
 # Each row of a worker's confusions is drawn towards a simpler self by this many answers a class.
 PRIOR_ANSWERS = 1.3
@@ -32,9 +34,6 @@ MOST_KNOWN = 0.99
 PRIOR_TASKS = 5.0
 # The fit takes most errors that a task's workers share for its class; this restores their size.
 HIDDEN = 3.0
-# The majority may mislead if contrary workers hold this share of the evidence, or if it leaves a
-# class with less than this share of an even split.
-MOST_CONTRARY, LEAST_EVEN = 0.1, 0.1
 
 Fixed = tuple[Indices, Indices]  # The tasks whose class is known, and those classes.
 
@@ -74,7 +73,7 @@ class Votes:
         """One row a task."""
         return self.matrix @ _by_cell(np.log(crowd.confusions)) + np.log(crowd.priors)
 
-    def beliefs(self, crowd: Crowd, dependence: float = 0.0) -> Array:
+    def posteriors(self, crowd: Crowd, dependence: float = 0.0) -> Array:
         """The votes on a task count for less if their errors have the correlation `dependence`."""
         logs = self.log_joint(crowd) / (1 + dependence * np.maximum(self.sizes - 1, 0))[:, None]
         return normalized(posterior(logs.T)[1].T * self.allowed)
@@ -83,21 +82,35 @@ class Votes:
         votes = self.matrix @ np.tile(np.eye(self.k), (self.n_workers, 1))
         return self._maximise(normalized((votes + 1e-6) * self.allowed).T)
 
-    def step(self, crowd: Crowd) -> tuple[float, Crowd]:
-        scores, beliefs = posterior(self.log_joint(crowd).T + self.barred)
-        return float(self.weights @ scores) / len(scores), self._maximise(beliefs)
+    def starts(self, rng: np.random.Generator) -> list[Crowd]:
+        """Return the moments' estimate, if some task has three workers, and the majority's."""
+        has_moments = self.k > 1 and self.sizes.max() > 2 and np.count_nonzero(self.activity) > 2
+        return [self.moments(rng), self.majority()] if has_moments else [self.majority()]
+
+    def step(self, roots: Array) -> Step:
+        """Take one step of EM. Its points are the roots of the tasks' posteriors."""
+        return self._expect(self.crowd_at(roots))
+
+    def first_step(self, crowd: Crowd) -> Step:
+        return self.step(self._expect(crowd).point)
+
+    def crowd_at(self, roots: Array) -> Crowd:
+        squares = roots * roots + TINY
+        return self._maximise(squares / squares.sum(axis=0))
+
+    def _expect(self, crowd: Crowd) -> Step:
+        scores, posteriors = posterior(self.log_joint(crowd).T + self.barred)
+        return Step(np.sqrt(posteriors), -float(self.weights @ scores) / len(scores))
 
     def moments(self, rng: np.random.Generator) -> Crowd:
         """Three groups of workers are three views."""
         k, activity = self.k, self.activity
-        # Centring each given answer keeps the pattern of who answered what out of the moments.
-        shares, workers = normalized(self.given + 1), self.cells // k
-        centred = (np.eye(k) - shares[:, None]).reshape(-1, k)[self.cells]
-        places = (workers * k)[:, None] + np.arange(k)
-        whole = csr_array((centred.ravel(), places.ravel(), k * self.ends), self.matrix.shape)
-        whole = whole.toarray() if 4 * whole.nnz > np.prod(whole.shape) else whole
-        columns = [(np.array(g)[:, None] * k + range(k)).ravel() for g in in_three_groups(activity)]
-        priors, parts = class_means([whole[:, own] for own in columns], k, rng)
+        shares = normalized(self.given + 1)
+        groups = [np.array(group) for group in in_three_groups(activity)]
+        columns = [(group[:, None] * k + np.arange(k)).ravel() for group in groups]
+        pairs = zip(columns, groups, strict=True)
+        views = [_centred(self.matrix[:, own], shares[group]) for own, group in pairs]
+        priors, parts = class_means(views, k, rng)
         means = np.hstack(parts)[:, np.concatenate(columns).argsort()].reshape(k, -1, k)
         rates = np.maximum(activity, 1)[:, None] / len(self.sizes)
         table = normalized(np.maximum(shares + means / rates, 1e-12)) + LEAST_SHARE / k
@@ -106,19 +119,15 @@ class Votes:
     def aligned(self, crowd: Crowd) -> Crowd:
         """Name the classes, which the likelihood leaves open: by the known labels, then by the
         workers who tell the classes apart best."""
-        lean, trust = self._leanings(crowd)
+        # How each class moves each worker's labels, and each worker's share of the evidence.
+        lean = crowd.confusions - (crowd.priors @ crowd.confusions)[:, None]
+        trust = normalized(self.activity * (lean**2).sum(axis=(1, 2)) + 1e-100)
         agreement = np.einsum("w,wcl->cl", trust, lean)
         if len(self.fixed[0]):
-            beliefs = posterior(self.log_joint(crowd)[self.fixed[0]].T)[1]
-            agreement += (beliefs - 1 / self.k) @ np.eye(self.k)[self.fixed[1]] * 2
+            posteriors = posterior(self.log_joint(crowd)[self.fixed[0]].T)[1]
+            agreement += (posteriors - 1 / self.k) @ np.eye(self.k)[self.fixed[1]] * 2
         order = linear_sum_assignment(agreement.T, maximize=True)[1]
         return Crowd(crowd.priors[order], crowd.confusions[:, order])
-
-    def is_divided(self, crowd: Crowd) -> bool:
-        """Say whether many telling workers do not call the classes by the majority's names."""
-        lean, trust = self._leanings(crowd)
-        is_contrary = 2 * np.einsum("wcc->w", lean) < lean.max(axis=2).sum(axis=1)
-        return bool(trust @ is_contrary > MOST_CONTRARY or crowd.priors.min() * self.k < LEAST_EVEN)
 
     def dependence(self, crowd: Crowd) -> float:
         """Return the correlation between two votes' evidence for their task's class.
@@ -128,20 +137,15 @@ class Votes:
         logs = np.log(crowd.confusions)
         evidence = logs - logs.mean(axis=1, keepdims=True)
         evidence -= (crowd.confusions * evidence).sum(axis=2, keepdims=True)
-        by_cell, beliefs = _by_cell(evidence), self.beliefs(crowd)
+        by_cell, posteriors = _by_cell(evidence), self.posteriors(crowd)
         sums, squares = self.matrix @ by_cell, self.matrix @ by_cell**2
-        pairs = np.maximum(self.sizes - 1, 0) @ (beliefs * squares).sum(axis=1)
-        return min(max(HIDDEN * np.vdot(beliefs, sums**2 - squares) / (pairs + 1e-12), 0.0), 1.0)
+        pairs = np.maximum(self.sizes - 1, 0) @ (posteriors * squares).sum(axis=1)
+        return min(max(HIDDEN * np.vdot(posteriors, sums**2 - squares) / (pairs + 1e-12), 0.0), 1.0)
 
-    def _leanings(self, crowd: Crowd) -> tuple[Array, Array]:
-        """Return how each class moves each worker's labels, and their shares of the evidence."""
-        lean = crowd.confusions - (crowd.priors @ crowd.confusions)[:, None]
-        return lean, normalized(self.activity * (lean**2).sum(axis=(1, 2)) + 1e-100)
-
-    def _maximise(self, beliefs: Array) -> Crowd:
+    def _maximise(self, posteriors: Array) -> Crowd:
         """Draw each worker towards a simpler self, who knows the class or else guesses."""
-        k, beliefs, doubt = self.k, beliefs * self.weights, self.doubt
-        counts = (self.transposed @ beliefs.T).reshape(-1, k, k)
+        k, posteriors, doubt = self.k, posteriors * self.weights, self.doubt
+        counts = (self.transposed @ posteriors.T).reshape(-1, k, k)
         truths, skill = np.ones(k) @ counts, PRIOR_SKILL * doubt
         by_chance = (truths * self.guesses) @ np.ones(k)
         beyond, room = np.einsum("wcc->w", counts) - by_chance, self.activity - by_chance
@@ -155,8 +159,28 @@ class Votes:
         confusions = (counts.transpose(0, 2, 1) + answers * simpler) / (truths + answers)[
             :, :, None
         ]
-        return Crowd(normalized(beliefs.sum(axis=1) + PRIOR_TASKS * doubt), confusions)
+        return Crowd(normalized(posteriors.sum(axis=1) + PRIOR_TASKS * doubt), confusions)
 
 
 def _by_cell(table: Array) -> Array:
     return table.transpose(0, 2, 1).reshape(-1, table.shape[1])
+
+
+def _centred(votes: csr_array, shares: Array) -> LinearOperator:
+    """Take each worker's usual `shares` of the labels off every vote that they gave.
+
+    That keeps the pattern of who answered what out of the moments.
+    """
+    transposed = votes.T
+
+    def times(block: Array) -> Array:
+        by_worker = block.reshape(*shares.shape, -1)
+        return votes @ (by_worker - shares[:, None] @ by_worker).reshape(block.shape)
+
+    def transposed_times(block: Array) -> Array:
+        sums = (transposed @ block).reshape(*shares.shape, -1)
+        return (sums - shares[:, :, None] * sums.sum(axis=1, keepdims=True)).reshape(
+            shares.size, -1
+        )
+
+    return LinearOperator(votes.shape, times, transposed_times, times, float, transposed_times)

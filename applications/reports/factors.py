@@ -72,7 +72,7 @@ def cp_result(
         f"{model.relative_error:.4g}, core consistency {_consistency(consistency)}"
     )
     if model.n_projected < np.count_nonzero(model.weights):
-        facts += f"; projections identified {model.n_projected} components, and the polish the rest"
+        facts += f"; projections identified {model.n_projected} components, and refining the rest"
     json = {
         **{
             name: getattr(model, name)

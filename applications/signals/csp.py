@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from tfjd.applications.estimator import Estimator, fitting
 from tfjd.arrays import EPSILON, TINY, Array, Seed
 from tfjd.boundary import checks
-from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered
 from tfjd.boundary.labels import is_missing
 from tfjd.diagonalization.problem import Settings
@@ -133,8 +133,7 @@ class CSP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
             warn("All the classes have the same covariance, so the filters are arbitrary.")
         settings = Settings(checks.generator(self.random_state), method="likelihood")
         (factors,), progress = solve(Stack(white, np.sqrt(shares), True), white.shape[1], settings)
-        if progress.change >= settings.tol:
-            warn_not_converged("CSP", settings.max_iter, progress.change, settings.tol)
+        progress.warn_unless_converged("CSP")
         return np.linalg.inv(factors)
 
 

@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.applications.signals.cumulants import unmixing_turns
-from tfjd.arrays import TINY, Array
+from tfjd.arrays import Array
 from tfjd.linalg.columns import nearest_orthonormal
+from tfjd.numerics.anderson import Anderson
+from tfjd.numerics.fixed_point import Iterations, Limits, converge
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import map_parts, matmul, split
 
@@ -22,11 +24,9 @@ from tfjd.runtime.threads import map_parts, matmul, split
 SOFTNESS = 0.5
 # A source with two values makes the functions dependent, and its information infinite.
 RIDGE = 3e-3
-# Stop when the steps are this share of the angles' own sampling error.
-SETTLED = 0.2
-MAX_ITER, MOST_ESCAPES = 200, 3
-# The share of the last step that is taken again, while the steps keep their direction.
-MOMENTUM = 0.8
+# Stop when the steps are a fifth of the angles' own sampling error. The change is their square.
+LIMITS = Limits(0.2**2, 200)
+MOST_ESCAPES = 3
 # The linear model holds up to about this angle.
 LARGEST_TURN = 0.3
 # These scores suit complex sources only if one of a pair has E[y²] near zero. Other pairs stay.
@@ -41,18 +41,19 @@ class Refined(NamedTuple):
 
 def refine(white: Array, rotation: Array) -> Refined:
     """Improve the orthonormal columns along which white samples have their sources."""
-    stride, previous, step = 1.0, np.zeros(rotation.shape), np.zeros(rotation.shape)
-    for _ in range(MAX_ITER):
-        turns, gain, information = _newton(matmul(rotation.conj().T, white.T))
-        # Sources that are not quite independent make the steps too short, or too long.
-        kept = np.vdot(turns, previous).real / (np.vdot(previous, previous).real + TINY)
-        stride, previous = stride / 2 if kept < -0.5 else min(1.0, 1.2 * stride), turns
-        step = stride * turns + (MOMENTUM * step if kept > 0.5 else 0)
-        step /= np.maximum(np.abs(step) / LARGEST_TURN, 1)
+    (rotation, information), progress = converge(_steps(white, rotation), LIMITS)
+    return Refined(rotation, information, progress.converged)
+
+
+def _steps(white: Array, rotation: Array) -> Iterations[tuple[Array, Array]]:
+    anderson = Anderson()
+    while True:
+        turns, change, information = _newton(matmul(rotation.conj().T, white.T))
+        # Sources that are not quite independent make Newton's steps too short, or too long.
+        step = anderson.lengthened(turns, LARGEST_TURN)
+        step = step / np.maximum(np.abs(step) / LARGEST_TURN, 1)
         rotation = nearest_orthonormal(rotation - rotation @ step)
-        if gain < SETTLED**2:
-            break
-    return Refined(rotation, information, gain < SETTLED**2)
+        yield (rotation, information), change
 
 
 def refine_rough(white: Array, rotation: Array) -> Refined:

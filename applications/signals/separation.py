@@ -23,10 +23,13 @@ from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
 from tfjd.linalg.columns import canonical_signs
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.threads import map_parts, matmul
 
 # Far below the sampling error of the matrices.
 TOL = 1e-6
+# A refinement moves the sources further than more sweeps would.
+BEFORE_REFINING = Limits(1e-3, 12)
 # Before a refinement, more real sources than this start from d slices of this many samples.
 MOST_IN_FULL, START_SAMPLES = 16, 4096
 # The search finds this much information, times the samples, in Gaussian sources: so much in any
@@ -178,7 +181,7 @@ class JADE(Separation):
         start = np.eye(d, dtype=white.dtype)
         if slices.any():
             stack = replace(Stack.of(slices, True), hermitian=np.iscomplexobj(slices))
-            settings = Settings(checks.generator(self.random_state), True, tol=1e-3, max_iter=12)
+            settings = Settings(checks.generator(self.random_state), True, limits=BEFORE_REFINING)
             (start,), _ = solve(stack, d, settings)
         rotation, information, is_settled = (refine_rough if is_rough else refine)(white, start)
         n_gaussian = int((n_samples * information < CHANCE[0] + CHANCE[1] * d).sum())

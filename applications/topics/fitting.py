@@ -14,7 +14,7 @@ from tfjd.applications.topics.halves import count_topics, reliability
 from tfjd.arrays import Array
 from tfjd.boundary import limits
 from tfjd.boundary.alerts import warn
-from tfjd.runtime.progress import Progress
+from tfjd.numerics.fixed_point import NOT_ITERATED, Limits, Progress
 
 # Every topic starts with at least this share of an even split, so that EM can still revive it.
 LEAST_SHARE = 0.05
@@ -25,8 +25,8 @@ SHORT = 25
 # They are if the learned concentration is below this: with no gap at the last topic, or with one.
 UNMIXED = (2.0, 0.1)
 # Real text holds more than its topics, and mixtures spend some on manner rather than on subjects.
-# One topic a document undoes that. This many passes then win back the mixtures' perplexity.
-LAST_PASSES = 3
+# One topic a document undoes that. A few passes then win back the mixtures' perplexity.
+LAST_PASSES = Limits(0.0, 3)
 # They also bring common words back into every topic, so this much background is taken out again.
 LAST_BACKGROUND = 0.25
 # The mixtures that only start this may stop at this many times the tolerance.
@@ -51,8 +51,7 @@ class Request(NamedTuple):
     smoothing: float | None
     mixed: bool | None
     refine: bool
-    tol: float
-    max_iter: int
+    limits: Limits
     seeds: Array | None
     rng: np.random.Generator
 
@@ -60,7 +59,7 @@ class Request(NamedTuple):
 class Fitted(NamedTuple):
     topics: em.Topics
     smoothing: float
-    progress: Progress = Progress(0, 0.0)
+    progress: Progress = NOT_ITERATED
     sizes: Array | None = None  # Each topic's documents, if a document has only one.
     background: float = 0.0
     clusters: vectors.Clusters | None = None
@@ -91,10 +90,11 @@ def _from_words(
     learns = request.prior is None
     start = em.cautious_start(topics, census.word_counts, learns)
     is_last = request.mixed is not False and (has_gap or allowed is not None)
-    looser = 1 if is_last else LOOSER
-    limits = looser * request.tol, request.max_iter
-    topics, (n_iter, change) = em.refine(corpus, start, smoothing, learns, *limits, None, allowed)
-    fitted = Fitted(topics, smoothing, Progress(n_iter, change / looser))
+    limits = request.limits
+    if not is_last:
+        limits = limits._replace(tol=LOOSER * limits.tol)
+    topics, progress = em.refine(corpus, start, smoothing, learns, limits, allowed=allowed)
+    fitted = Fitted(topics, smoothing, progress)
     is_short = census.word_counts.sum() < SHORT * census.n_documents
     is_unmixed = is_short and learns and topics.prior.sum() < UNMIXED[has_gap] and allowed is None
     is_single = is_unmixed if request.mixed is None else not request.mixed
@@ -105,7 +105,7 @@ def _from_words(
     if is_single:
         return fitted._replace(topics=single, sizes=sizes, background=background)
     em.restart(corpus, em.word_probabilities(single.counts, smoothing), single.prior)
-    counts, prior = em.refine(corpus, single, smoothing, False, 0.0, LAST_PASSES)[0]
+    counts, prior = em.refine(corpus, single, smoothing, False, LAST_PASSES)[0]
     counts = one_topic.foreground(counts, smoothing, LAST_BACKGROUND)
     return fitted._replace(topics=em.Topics(counts, prior))
 

@@ -9,7 +9,7 @@ from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.applications.admixture.moments import Moments, document_weights, pair_product
 from tfjd.arrays import EPSILON, TINY, Array, Flags
-from tfjd.linalg.spectrum import leading_eigenpairs, random_start
+from tfjd.numerics.subspace import leading_eigenpairs, random_start
 
 # The numbers of directions to examine, one after the other, until they outnumber the topics.
 EXAMINED = (32, 128)
@@ -67,10 +67,8 @@ def _before_gap(moments: Moments, count: int, rng: np.random.Generator) -> int:
     """Half of a few documents prove nothing, but all together may still show a clear gap."""
     scales = moments.scales(-0.5)
     start = random_start(len(scales), count, rng)
-    values = leading_eigenpairs(
-        lambda b: scales * moments.second(scales * b), start, count, PASSES
-    )[0]
-    values = np.sort(values)[::-1]
+    pairs = leading_eigenpairs(lambda b: scales * moments.second(scales * b), start, PASSES)
+    values = pairs.values[:count]
     counts = range(len(values) // 2, 1, -1)
     return next((k for k in counts if values[k - 1] > CLEAR_GAP * np.abs(values[k:]).max()), 1)
 
@@ -149,9 +147,8 @@ def _held_out(moments: Moments, keys: Array, count: int, rng: np.random.Generato
             scales * moments.corpus.sum(_first_half_product, keys, moments.cap, scales * block)[0]
         )
 
-    own, vectors, _ = leading_eigenpairs(
-        times, random_start(len(scales), count, rng), count, PASSES
-    )
+    start = random_start(len(scales), count, rng)
+    own, vectors, _ = leading_eigenpairs(times, start, PASSES).first(count)
     bounds = (LARGEST_TERM + 4 * count) * np.abs(own) / (moments.total_weight / 2)
     sums, squares, weight = moments.corpus.sum(
         _second_half_sums, keys, moments.cap, scales * vectors, bounds

@@ -20,10 +20,9 @@ from tfjd.applications.topics.reader import Reader
 from tfjd.applications.topics.vectors import Clusters, checked_vectors
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
-from tfjd.boundary.alerts import warn_not_converged
 from tfjd.boundary.display import Summary, numbered
+from tfjd.numerics.fixed_point import Limits, Progress
 from tfjd.runtime.isolation import isolated
-from tfjd.runtime.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -160,9 +159,11 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
             return self.fit(X)
         counts, earlier = self.count_words(X), np.ascontiguousarray(self.word_counts_.T)
         if counts.nnz:
-            start, request = em.Topics(earlier, self.doc_topic_prior_), self._request(False)
-            limits = self.topic_word_prior_, False, request.tol, request.max_iter
-            topics, progress = em.refine(MemoryCorpus(counts), start, *limits, earlier)
+            start = em.Topics(earlier, self.doc_topic_prior_)
+            limits = self._request(False).limits
+            topics, progress = em.refine(
+                MemoryCorpus(counts), start, self.topic_word_prior_, False, limits, earlier
+            )
             self._store(*topics)
             self._report(progress)
         return self
@@ -282,8 +283,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         return Request(
             checks.count_or_auto(self.n_components, "n_components"),
             *(priors[0], priors[1], mixed, self.refine),
-            checks.positive_number(self.tol, "tol"),
-            checks.positive_integer(self.max_iter, "max_iter"),
+            Limits.checked(self.tol, self.max_iter),
             None,
             checks.generator(self.random_state),
         )
@@ -305,8 +305,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
 
     def _report(self, progress: Progress) -> None:
         self.n_iter_ = progress.n_iter
-        if progress.change >= self.tol:
-            warn_not_converged("EM", self.max_iter, progress.change, self.tol)
+        progress.warn_unless_converged("EM")
 
     def _store(self, counts: Array, prior: Array) -> None:
         self.word_counts_, self.doc_topic_prior_ = counts.T, prior

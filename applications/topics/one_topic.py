@@ -11,15 +11,14 @@ from scipy.special import softmax
 from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import TINY, Array, Indices
+from tfjd.numerics.fixed_point import Iterations, Limits, converge
 from tfjd.runtime.compilation import kernel
 
 # This share of a document's tokens comes from the corpus's own word frequencies: in real text, and
 # where the topics are all that there is.
 BACKGROUND, LEAST_BACKGROUND = 0.3, 1e-3
-# All documents move at once, so each goes only this share of the way.
-STRIDE = 0.6
-# Stop once a pass moves this share of the tokens, or after this many.
-SETTLED, MOST_PASSES = 3e-3, 12
+# Stop once a pass moves this share of the tokens. Real text never settles fully.
+LIMITS = Limits(3e-3, 12)
 # Arrays with a number for each entry and topic are built for this many documents at a time.
 BLOCK = 2000
 
@@ -28,15 +27,16 @@ def refine(
     corpus: Corpus, start: em.Topics, smoothing: float, background: float
 ) -> tuple[em.Topics, Array]:
     """From a fit of mixed documents, return the topics less the background, and their sizes."""
+
+    def passes(counts: Array, sizes: Array) -> Iterations[Sums]:
+        while True:
+            before = counts.astype(np.float32)
+            counts, sizes = corpus.advance(_expect, before, sizes, smoothing, background)
+            yield (counts, sizes), np.abs(counts - before).sum() / (2 * counts.sum())
+
     probabilities = em.word_probabilities(start.counts, smoothing)
-    counts, sizes = corpus.advance(_first_shares, probabilities, start.prior)
-    for _ in range(MOST_PASSES):
-        before = counts
-        counts, sizes = corpus.advance(
-            _expect, counts.astype(np.float32), sizes, smoothing, background
-        )
-        if np.abs(counts - before).sum() < 2 * SETTLED * counts.sum():
-            break
+    first = corpus.advance(_first_shares, probabilities, start.prior)
+    (counts, sizes), _ = converge(passes(*first), LIMITS)
     return em.Topics(foreground(counts, smoothing, background), start.prior), sizes
 
 
@@ -100,10 +100,8 @@ def _expect(
     background: float,
 ) -> tuple[Array, Sums]:
     old = np.zeros((chunk.shape[0], len(sizes))) if shares is None else shares
-    new = softmax(
-        left_out_scores(chunk, old, counts, smoothing, background) + np.log(sizes + 1), axis=1
-    )
-    return _with_sums(chunk, new if shares is None else shares + STRIDE * (new - shares))
+    scores = left_out_scores(chunk, old, counts, smoothing, background)
+    return _with_sums(chunk, softmax(scores + np.log(sizes + 1), axis=1))
 
 
 def _with_sums(chunk: csr_array, shares: Array) -> tuple[Array, Sums]:

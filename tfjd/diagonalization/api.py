@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from tfjd.arrays import Array, Seed
 from tfjd.boundary import checks
-from tfjd.boundary.alerts import warn_not_converged
 from tfjd.diagonalization.problem import DEFAULT_MAX_ITER, DEFAULT_TOL, Settings
 from tfjd.diagonalization.results import AsymmetricDiagonalization, Diagonalization, Fit
 from tfjd.diagonalization.route import solve
@@ -16,8 +15,8 @@ from tfjd.diagonalization.trust.identifiability import warn_confusable, warn_spa
 from tfjd.diagonalization.trust.rank import numerical_rank, rank_above_noise
 from tfjd.diagonalization.units import in_common_units
 from tfjd.linalg.columns import unit_columns
+from tfjd.numerics.fixed_point import Limits, Progress
 from tfjd.runtime.isolation import isolated
-from tfjd.runtime.progress import Progress
 
 Rank = int | Literal["auto"] | None
 
@@ -87,7 +86,7 @@ def joint_diagonalize(
     start = _checked_init(init if isinstance(init, str) else [init], stack)
     fit, progress = _fit(stack, rank, settings, start)
     return Diagonalization(
-        fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
+        fit.weights, progress.n_iter, progress.converged, fit, *fit.factors, *fit.diagonalizers
     )
 
 
@@ -130,7 +129,7 @@ def joint_diagonalize_asymmetric(
     start = _checked_init(init if isinstance(init, str) else list(init), stack)
     fit, progress = _fit(stack, rank, settings, start)
     return AsymmetricDiagonalization(
-        fit.weights, progress.n_iter, progress.change < tol, fit, *fit.factors, *fit.diagonalizers
+        fit.weights, progress.n_iter, progress.converged, fit, *fit.factors, *fit.diagonalizers
     )
 
 
@@ -162,10 +161,7 @@ def _fit(
 
     if requested is not None and supported < requested:
         warn_spare(requested, supported, "matrices have")
-    if progress.change >= settings.tol:
-        warn_not_converged(
-            "Joint diagonalization", settings.max_iter, progress.change, settings.tol
-        )
+    progress.warn_unless_converged("Joint diagonalization")
     if (pairs := fit.confusable()).any():
         warn_confusable(pairs, fit.correlations())
     return fit, progress
@@ -179,8 +175,7 @@ def _settings(
         checks.switch(orthogonal, "orthogonal"),
         method,
         checks.flag(subspace, "subspace"),
-        checks.positive_number(tol, "tol"),
-        checks.positive_integer(max_iter, "max_iter"),
+        Limits.checked(tol, max_iter),
     )
 
 

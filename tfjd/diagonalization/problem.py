@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tfjd.numerics.fixed_point import Limits
+
 # Far below the error that any noise causes, and above the rounding of ill-conditioned factors.
 DEFAULT_TOL = 1e-7
 # Planted sets take about ten iterations; real ones, which fit the model loosely, up to hundreds.
 DEFAULT_MAX_ITER = 1000
+DEFAULT_LIMITS = Limits(DEFAULT_TOL, DEFAULT_MAX_ITER)
 
 
 @dataclass(frozen=True)
@@ -18,5 +21,4 @@ class Settings:
     orthogonal: bool = False
     method: str = "auto"
     subspace: bool = True
-    tol: float = DEFAULT_TOL
-    max_iter: int = DEFAULT_MAX_ITER
+    limits: Limits = DEFAULT_LIMITS

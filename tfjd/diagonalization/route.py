@@ -9,19 +9,19 @@ import scipy.linalg
 from tfjd.arrays import Array, Indices
 from tfjd.diagonalization import starts
 from tfjd.diagonalization.definite import checked_definite
+from tfjd.diagonalization.paper.dilation import dilate_factors, dilate_matrices, pair_components
+from tfjd.diagonalization.paper.qrj1d import leading_factors, qrj1d
 from tfjd.diagonalization.problem import Settings
-from tfjd.diagonalization.solvers.dilation import dilate_factors, dilate_matrices, pair_components
 from tfjd.diagonalization.solvers.gauss_newton import gauss_newton
-from tfjd.diagonalization.solvers.jacobi import jacobi
 from tfjd.diagonalization.solvers.likelihood import likelihood
-from tfjd.diagonalization.solvers.qrj1d import leading_factors, qrj1d
+from tfjd.diagonalization.solvers.simultaneous import rotations
 from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.subspace import leading_subspace
 from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_columns
-from tfjd.runtime.progress import Progress
+from tfjd.numerics.fixed_point import Limits, Progress, converge
 
-# The tolerance and the number of the least-squares steps that save the likelihood several.
-LEAST_SQUARES_FIRST = (1e-2, 2)
+# Two least-squares steps save the likelihood several of its own.
+LEAST_SQUARES_FIRST = Limits(1e-2, 2)
 
 
 def solve(
@@ -70,7 +70,8 @@ def _solve_asymmetric(
     if settings.method == "dilation" or settings.orthogonal:
         factors, progress = _solve_by_dilation(cores, list(start), settings)
     else:
-        diagonalizers, progress = gauss_newton(cores, start, settings.tol, settings.max_iter)
+        iterations = gauss_newton(cores, start, settings.limits.tol)
+        diagonalizers, progress = converge(iterations, settings.limits)
         factors = [leading_factors(side, rank) for side in diagonalizers]
     return [basis @ side for basis, side in zip(bases, factors, strict=True)], progress
 
@@ -90,18 +91,21 @@ def _solve_square(
     stack: Stack, matrices: Array, rank: int, settings: Settings, init: Array | str
 ) -> tuple[Array, Progress]:
     """`matrices` are the stack's, scaled and perhaps compressed."""
+    limits = settings.limits
+    hermitian = stack.hermitian
     if settings.method == "likelihood":
         return _solve_definite(stack, matrices, settings, init)
-    start = _start(matrices, settings, init, stack.hermitian)
-    limits = settings.tol, settings.max_iter, stack.hermitian
+    start = _start(matrices, settings, init, hermitian)
     if settings.orthogonal:
-        diagonalizer, progress = jacobi(matrices, start, rank, *limits)
-        return diagonalizer[:rank].conj().T, progress
+        rows, progress = converge(rotations(matrices, start, rank, limits.tol, hermitian), limits)
+        return rows[:rank].conj().T, progress
     if settings.method == "qrj1d" or not settings.subspace:
-        diagonalizer, progress = qrj1d(matrices, start, rank, *limits)
+        rows, progress = converge(qrj1d(matrices, start, rank, hermitian), limits)
     else:
-        (diagonalizer,), progress = gauss_newton(matrices, start[None], *limits)
-    return leading_factors(diagonalizer, rank), progress
+        iterations = gauss_newton(matrices, start[None], limits.tol, hermitian)
+        sides, progress = converge(iterations, limits)
+        rows = sides[0]
+    return leading_factors(rows, rank), progress
 
 
 def _solve_definite(
@@ -110,11 +114,13 @@ def _solve_definite(
     matrices, shares = checked_definite(matrices, stack.shares, stack.precision)
     if isinstance(init, str) and init == "auto":
         start = starts.whitened_start(matrices, shares, settings.rng)
-        (start,), _ = gauss_newton(matrices, start[None], *LEAST_SQUARES_FIRST, stack.hermitian)
+        iterations = gauss_newton(matrices, start[None], LEAST_SQUARES_FIRST.tol, stack.hermitian)
+        start = converge(iterations, LEAST_SQUARES_FIRST)[0][0]
     else:
         start = _start(matrices, settings, init, stack.hermitian).astype(matrices.dtype)
-    diagonalizer, progress = likelihood(matrices, shares, start, settings.tol, settings.max_iter)
-    return leading_factors(diagonalizer, len(start)), progress
+    iterations = likelihood(matrices, shares, start, settings.limits.tol)
+    rows, progress = converge(iterations, settings.limits)
+    return leading_factors(rows, len(start)), progress
 
 
 def _start(matrices: Array, settings: Settings, init: Array | str, hermitian: bool) -> Array:

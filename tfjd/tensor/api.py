@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tfjd.arrays import Seed
 from tfjd.boundary import checks
-from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.alerts import warn
 from tfjd.diagonalization.trust.identifiability import warn_spare
 from tfjd.runtime.isolation import isolated
 from tfjd.tensor.factorize import factorize
@@ -18,7 +18,7 @@ from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.labelled import Axes, aligned, split_labels
 from tfjd.tensor.options import check_rank, checked_plan
 from tfjd.tensor.plan import DEFAULT_MAX_ITER, DEFAULT_TOL, Plan
-from tfjd.tensor.polish.constraints import FIXED
+from tfjd.tensor.refinement.constraints import FIXED
 from tfjd.tensor.results import CPModel
 from tfjd.tensor.trust.diagnostics import diverging
 from tfjd.tensor.trust.evidence import Evidence, Trials
@@ -74,13 +74,13 @@ def cp(
         Whether to project a second time, along the inverse of the first estimate. This is skipped
         where the random projections already span their mode, because it could add nothing.
     refine : bool
-        Whether to polish by least squares. False gives the projection method alone.
+        Whether to refine by least squares. False gives the projection method alone.
     mask : array of the tensor's shape, optional
         True where an entry is observed, as in TensorLy.
     nonnegative : bool or a sequence of modes
         The modes whose factors are non-negative; True is all.
     init : model or (weights, factors), optional
-        A start to polish, in place of the projections.
+        A start to refine, in place of the projections.
     fixed_modes : sequence of modes, optional
         The modes that keep `init`'s columns. The components then keep its order.
     loss : "gaussian" or "poisson"
@@ -88,7 +88,7 @@ def cp(
     shrink : bool
         Whether a least-squares fit with missing entries is shrunk, by an amount learned from them.
     tol : float
-        The polish stops when an iteration lowers the loss by less than this share.
+        The refinement stops when an iteration lowers the loss by less than this share.
     max_iter : int
         Or after this many iterations, with a `ConvergenceWarning`.
     random_state : int, Generator or None
@@ -118,8 +118,7 @@ def cp(
         solution = factorize(checked, chosen, plan)
     model = CPModel(checked, unit, solution, chosen, plan, axes)
 
-    if not model.converged:
-        warn_not_converged("The CP polish", max_iter, solution.model.change, tol)
+    solution.model.progress.warn_unless_converged("CP")
     exact = is_exact(checked, solution.model.loss)
     _warn_undetermined(model, checked, exact)
     _warn_sparsely_observed(checked, chosen, plan, exact)
@@ -173,7 +172,7 @@ def _warn_undetermined(model: CPModel, tensor: Tensor, exact: bool) -> None:
             f"{n_fitted}, and the others have zero weight and arbitrary factors."
         )
     elif n_fitted < model.rank:
-        cause = "the polish" if model.n_iter else "projections alone (refine=False)"
+        cause = "the refinement" if model.n_iter else "projections alone (refine=False)"
         warn(
             f"Only {n_fitted} of the {model.rank} components could be found by {cause}; the others "
             "have zero weight and arbitrary factors."

@@ -1,4 +1,4 @@
-"""The route from a checked tensor to its factors: compress, project, polish, expand.
+"""The route from a checked tensor to its factors: compress, project, refine, expand.
 
 Applications call `factorize` directly; users reach it through `api`.
 """
@@ -12,18 +12,18 @@ from tfjd.tensor.compression import Compression, compress
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, overlaps, stack
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.gaps import guarded
-from tfjd.tensor.polish.losses import least_squares
-from tfjd.tensor.polish.poisson import poisson
-from tfjd.tensor.polish.progress import Polished
-from tfjd.tensor.polish.search import ROUGH, best_model, best_of_counts
 from tfjd.tensor.projections import factorize_by_projections
+from tfjd.tensor.refinement.estimate import Estimate
+from tfjd.tensor.refinement.gaps import with_gap_weight
+from tfjd.tensor.refinement.losses import least_squares
+from tfjd.tensor.refinement.poisson import poisson
+from tfjd.tensor.refinement.search import ROUGH, best_model, best_of_counts
 
 
 class Solution(NamedTuple):
     """The fitted model, and how many of its components the projections supplied."""
 
-    model: Polished
+    model: Estimate
     n_projected: int
 
 
@@ -35,7 +35,7 @@ def factorize(tensor: Tensor, rank: int, plan: Plan) -> Solution:
         model, n_projected = _of_counts(tensor, rank, plan)
     elif plan.refine:
         model, n_projected = _refined(tensor, rank, plan)
-        model = guarded(tensor, model, plan)
+        model = with_gap_weight(tensor, model, plan)
     else:
         model, n_projected = _by_projections_alone(tensor, rank, plan)
     loss = tensor.exact_loss(model.factors, model.loss, plan.rng)
@@ -46,24 +46,24 @@ def _refined(tensor: Tensor, rank: int, plan: Plan) -> Solution:
     compression, projected = _compress_and_project(tensor.filled(), rank, plan)
     start = best_model(tensor, compression, projected, rank, plan)
     del compression  # It may hold a filled copy of the tensor.
-    return Solution(plan.polish(tensor, start), projected[0].shape[1])
+    return Solution(plan.refined(tensor, start), projected[0].shape[1])
 
 
-def _from_start(tensor: Tensor, start: Factors, plan: Plan) -> Polished:
-    """Bring the start to the tensor's scale, and polish it."""
+def _from_start(tensor: Tensor, start: Factors, plan: Plan) -> Estimate:
+    """Bring the start to the tensor's scale, and refine it."""
     start = plan.constraints.nearest(start)
     filled = tensor.filled()
     overlap = np.vdot(start[0], filled.project(start, 0)).real / overlaps(start, start).real.sum()
     scale = overlap if 0 < overlap < np.inf and not 0.5 < overlap < 2 else 1.0
-    return plan.polish(tensor, Polished([factor * scale ** (1 / len(start)) for factor in start]))
+    return plan.refined(tensor, Estimate([factor * scale ** (1 / len(start)) for factor in start]))
 
 
 def _of_counts(tensor: Tensor, rank: int, plan: Plan) -> Solution:
     """Roots of counts have about even noise, so the square of their model is a good start."""
-    on_roots = replace(plan, minimiser=least_squares, limits=ROUGH, challenge=False)
+    on_roots = replace(plan, minimiser=least_squares, limits=ROUGH, restarts=False)
     model, n_projected = _refined(tensor.mapped(np.sqrt), rank, on_roots)
     start = [np.square(factor) for factor in model.factors]
-    return Solution(plan.polish(tensor, best_of_counts(tensor, start, rank, plan)), n_projected)
+    return Solution(plan.refined(tensor, best_of_counts(tensor, start, rank, plan)), n_projected)
 
 
 def _by_projections_alone(tensor: Tensor, rank: int, plan: Plan) -> Solution:
@@ -72,7 +72,7 @@ def _by_projections_alone(tensor: Tensor, rank: int, plan: Plan) -> Solution:
         compression, projected = _compress_and_project(tensor.filled(factors), rank, plan)
         factors = compression.expand(projected)
     factors = plan.constraints.nearest(plan.constraints.oriented(factors))
-    return Solution(Polished(factors, tensor.misfit(stack(factors))[0]), factors[0].shape[1])
+    return Solution(Estimate(factors, tensor.misfit(stack(factors))[0]), factors[0].shape[1])
 
 
 def _compress_and_project(tensor: Tensor, rank: int, plan: Plan) -> tuple[Compression, Factors]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from tfjd.boundary import checks, limits
 from tfjd.linalg.columns import phases
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.kinds.inputs import tied_modes
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.constraints import FIXED, FREE, NONNEGATIVE, ORTHONORMAL, Constraints
-from tfjd.tensor.polish.losses import least_squares, shrunk
-from tfjd.tensor.polish.poisson import poisson
-from tfjd.tensor.polish.progress import Limits
+from tfjd.tensor.refinement.constraints import FIXED, FREE, NONNEGATIVE, ORTHONORMAL, Constraints
+from tfjd.tensor.refinement.losses import least_squares, shrunk
+from tfjd.tensor.refinement.poisson import poisson
 
 
 def checked_plan(tensor: Tensor, unit: float, rng: np.random.Generator, **options: Any) -> Plan:
@@ -42,10 +42,7 @@ def checked_plan(tensor: Tensor, unit: float, rng: np.random.Generator, **option
         None if count is None else checks.positive_integer(count, "n_projections"),
         checks.flag(options["plug_in"], "plug_in"),
         refine,
-        Limits(
-            checks.positive_number(options["tol"], "tol"),
-            checks.positive_integer(options["max_iter"], "max_iter"),
-        ),
+        Limits.checked(options["tol"], options["max_iter"]),
         minimiser=poisson if is_poisson else shrunk if shrink else least_squares,
         start=start,
     )

@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors
-from tfjd.tensor.polish.constraints import Constraints
-from tfjd.tensor.polish.losses import Minimiser, least_squares
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.constraints import Constraints
+from tfjd.tensor.refinement.estimate import Estimate
+from tfjd.tensor.refinement.losses import Minimiser, least_squares
 
 # An iteration that lowers the loss by less than this share moves the factors far less than the
 # noise does.
@@ -29,9 +30,9 @@ class Plan:
     plug_in: bool = True
     refine: bool = True
     limits: Limits = DEFAULT_LIMITS
-    challenge: bool = True  # Whether to look for a better optimum than the projections' own.
+    restarts: bool = True  # Whether to look for a better optimum than the projections' own.
     minimiser: Minimiser = least_squares
-    start: Factors | None = None  # A model to polish, in place of the projections' own.
+    start: Factors | None = None  # A model to refine, in place of the projections' own.
 
     @property
     def tied(self) -> tuple[int, ...]:
@@ -41,7 +42,7 @@ class Plan:
         """Return the part of the plan that a compressed tensor can serve."""
         return replace(self, constraints=self.constraints.on_core(), minimiser=least_squares)
 
-    def polish(self, tensor: Tensor, start: Polished, limits: Limits | None = None) -> Polished:
+    def refined(self, tensor: Tensor, start: Estimate, limits: Limits | None = None) -> Estimate:
         """Lower the loss under the constraints, until these limits or the plan's own."""
         tol, max_iter = limits or self.limits
         limits = Limits(tol, min(max_iter, self.limits.max_iter))

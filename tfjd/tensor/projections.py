@@ -16,17 +16,17 @@ from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.trust.rank import numerical_rank
 from tfjd.linalg.columns import column_products, nearest_orthonormal, unit_columns
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.blas import inner
 from tfjd.runtime.threads import matmul
 from tfjd.tensor.kruskal import Factors, khatri_rao, overlaps, solve_gram
 from tfjd.tensor.minors import rank_one_members, reach
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.progress import Limits
 
-# A polish follows, and moves the factors further than more iterations here would.
-BEFORE_POLISH = Limits(1e-2, 6)
-# Above two sides the polish has many more local optima, and needs a better start.
-BEFORE_POLISH_OF_MANY = Limits(1e-4, 30)
+# A refinement follows, and moves the factors further than more iterations here would.
+BEFORE_REFINING = Limits(1e-2, 6)
+# Above two sides the refinement has many more local optima, and needs a better start.
+BEFORE_REFINING_MANY = Limits(1e-4, 30)
 # Trying every grouping takes 3 ** order steps.
 MOST_MODES_GROUPED = 8
 
@@ -41,8 +41,8 @@ def factorize_by_projections(core: Array, rank: int, plan: Plan) -> Factors:
     if inner(slices, slices) < EPSILON * inner(core, core):
         return _largest_entry(core)
     symmetric = len(plan.tied) > 0
-    tol, max_iter = BEFORE_POLISH if plan.refine else plan.limits
-    settings = Settings(plan.rng, orthogonal, tol=tol, max_iter=max_iter)
+    limits = BEFORE_REFINING if plan.refine else plan.limits
+    settings = Settings(plan.rng, orthogonal, limits=limits)
 
     if len(plan.tied) < 3 and not orthogonal and (found := _above_sides(core, groups, rank, plan)):
         return found
@@ -67,8 +67,8 @@ def _above_sides(core: Array, groups: Groups, rank: int, plan: Plan) -> Factors 
     rank = min(rank, n_slices)
     if not max(sides) < rank <= reach(sides[0], sides[1], bool(plan.tied)):
         return None
-    tol, max_iter = BEFORE_POLISH_OF_MANY if plan.refine else plan.limits
-    settings = Settings(plan.rng, tol=tol, max_iter=max_iter)
+    limits = BEFORE_REFINING_MANY if plan.refine else plan.limits
+    settings = Settings(plan.rng, limits=limits)
     left, right = _unfold(rank_one_members(_as_matrices(core, groups), rank, settings), sides)
     left = unit_columns(left)
     return _all_modes(core, groups, [left] if plan.tied else [left, right], plan)

@@ -12,6 +12,7 @@ from tfjd.arrays import EPSILON, Array
 from tfjd.boundary import checks, labels
 from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.trust.sensitivity import LARGEST_ERROR
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
 from tfjd.tensor.factorize import Solution
@@ -20,9 +21,9 @@ from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, canonical, product_without
 from tfjd.tensor.labelled import Axes, aligned
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.constraints import FIXED, FREE, NONNEGATIVE, Constraints
-from tfjd.tensor.polish.poisson import poisson
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.constraints import FIXED, FREE, NONNEGATIVE, Constraints
+from tfjd.tensor.refinement.estimate import Estimate
+from tfjd.tensor.refinement.poisson import poisson
 from tfjd.tensor.trust import diagnostics
 from tfjd.tensor.trust.errors import factor_errors
 
@@ -55,9 +56,9 @@ class CPModel(CPTensor):
         Twice the Kullback-Leibler divergence of the counts from a Poisson model.
     converged : bool
     n_iter : int
-        The polish's iterations on the whole tensor, after those on the core.
+        The refinement's iterations on the whole tensor, after those on the core.
     n_projected : int
-        How many components the projections identified. Any others come from the polish alone.
+        How many components the projections identified. Any others come from the refinement alone.
     """
 
     weights: Array
@@ -82,8 +83,8 @@ class CPModel(CPTensor):
         super().__init__((np.r_[unit * weights, np.zeros(rank - len(weights))], padded))
         self.relative_error = float(np.sqrt(max(model.loss, 0) / tensor.energy))
         self.deviance = unit * model.objective if is_poisson else None
-        self.converged = bool(model.change < plan.limits.tol)
-        self.n_iter, self.n_projected = model.n_iter, solution.n_projected
+        self.converged = model.progress.converged
+        self.n_iter, self.n_projected = model.progress.n_iter, solution.n_projected
         self._axes, self._nonnegative = axes, [rule is NONNEGATIVE for rule in rules]
         fitted = np.flatnonzero(weights)
         self._fitted_to = tensor, weights[fitted], [u[:, fitted] for u in units], constraints
@@ -239,6 +240,6 @@ def _scores_of_counts(samples: Tensor, factors: Factors, mode: int) -> Array:
         raise ValueError("This is a model of counts, but the tensor has negative entries.")
     rules = tuple(NONNEGATIVE if n == mode else FIXED for n in range(len(factors)))
     factors[mode] = np.ones(factors[mode].shape)
-    fit = poisson(samples, Polished(factors), Constraints(rules), SCORING)
+    fit = poisson(samples, Estimate(factors), Constraints(rules), SCORING)
     lengths = [np.linalg.norm(factor, axis=0) for factor in fit.factors]
     return fit.factors[mode] * product_without(lengths, mode)

@@ -8,13 +8,13 @@ import numpy as np
 
 from tfjd.arrays import TINY, Array
 from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_columns
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.threads import matmul
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.constraints import ORTHONORMAL, Constraints
-from tfjd.tensor.polish.progress import Limits
 from tfjd.tensor.projections import factorize_by_projections
+from tfjd.tensor.refinement.constraints import ORTHONORMAL, Constraints
 
 # Beyond this many components a whole core costs too much, and this many projections of it serve.
 MOST_SLICES = 48

@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_mutual_info_score as ami
 
 from tfjd import IdentifiabilityWarning
 from tfjd.applications import GaussianHiddenMarkovModel, GaussianMixture
-from tfjd.applications.latent.em import posterior
+from tfjd.applications.latent.probabilities import posterior
 from tfjd.datasets.planted_latent import planted_ellipsoids, planted_series
 
 WINE, GRAPES = datasets.load_wine(return_X_y=True)

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tfjd.datasets.planted import planted_matrices
+from tfjd.diagonalization.paper.jacobi import rotation_sweep
+from tfjd.diagonalization.paper.packed import pack
+from tfjd.diagonalization.paper.qrj1d import shear_sweep
 from tfjd.diagonalization.solvers.contraction import contract
 from tfjd.diagonalization.solvers.gauss_newton import pair_steps
-from tfjd.diagonalization.solvers.jacobi import rotation_sweep
-from tfjd.diagonalization.solvers.packed import pack
-from tfjd.diagonalization.solvers.qrj1d import shear_sweep
 
 MATRICES = planted_matrices(11, 5, noise=0.3).matrices
 ROWS = np.random.default_rng(1).standard_normal((5, 5))

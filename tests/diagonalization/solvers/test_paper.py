@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 import tfjd
 from benchmarks.paper import SETTINGS, off_diagonal_norm
 from tfjd.datasets.planted import planted_matrices
-from tfjd.diagonalization.solvers.dilation import dilate_factors, dilate_matrices
-from tfjd.diagonalization.solvers.jacobi import rotation_sweep
-from tfjd.diagonalization.solvers.packed import pack
+from tfjd.diagonalization.paper.dilation import dilate_factors, dilate_matrices
+from tfjd.diagonalization.paper.jacobi import rotation_sweep
+from tfjd.diagonalization.paper.packed import pack
 from tfjd.linalg.columns import match_columns
 
 

@@ -1,1 +1,1 @@
-"""One file for each algorithm, and the kernels that they share."""
+"""The solvers that go beyond the paper, and their shared kernel."""

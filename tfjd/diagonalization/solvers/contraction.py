@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import Array
-from tfjd.diagonalization.solvers.packed import triangle_places
+from tfjd.diagonalization.paper.packed import triangle_places
 from tfjd.runtime.blas import multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import split, sum_parts

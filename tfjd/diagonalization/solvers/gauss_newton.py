@@ -9,92 +9,80 @@ B ← (I + F)⁻¹ B. Symmetric matrices have one side: A = B and E = F, or if t
 the conjugates of those.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.diagonalization.solvers.acceleration import Anderson
 from tfjd.diagonalization.solvers.contraction import Symmetric, contract
+from tfjd.numerics.anderson import Anderson
+from tfjd.numerics.fixed_point import Iterations, next_step_size
 from tfjd.runtime.blas import inner, rescale
 from tfjd.runtime.compilation import kernel
-from tfjd.runtime.progress import Progress
 
 # The linear model says nothing about adding more than one whole row to another.
 LARGEST_STEP = 1.0
 # Keeps the step finite for a pair with proportional weights.
 LEAST_DAMPING = 1e-12
-# While a step's norm is below this, I − E serves for the inverse of I + E.
-FIRST_ORDER = 0.3
-# Sets with this many entries, and a tolerance below this, start in single precision.
-SINGLE_FROM, SINGLE_BELOW = 25_000, 1e-3
+# Below this size a step is nearly linear: I − E serves for the inverse of I + E, and Anderson's
+# prediction holds.
+LINEAR_RANGE = 0.3
+# Sets with this many entries start in single precision.
+SINGLE_FROM = 25_000
 # Fewer matrices leave many pairs almost tied, and those magnify its rounding.
 FEWEST_IN_SINGLE = 8
-# It gives way once this many steps are no shorter, within this multiple of its rounding.
-STALLED, NEAR_FLOOR = 3, 100.0
-
-
-class _Iteration:
-    """The diagonalizers, and what their last steps say about the next."""
-
-    def __init__(self, start: Array, hermitian: bool) -> None:
-        self.diagonalizers, self.hermitian = start.copy(), hermitian
-        self.anderson, self.n_iter = Anderson(), 0
-        self.change, self.rate, self.sizes = np.inf, 1.0, [np.inf]
-        self.is_same_precision = True
-
-    def run(self, matrices: Array, rounding: float, tol: float, last: int) -> None:
-        is_two_sided = len(self.diagonalizers) == 2
-        if is_two_sided:
-            transposes = np.ascontiguousarray(matrices.transpose(0, 2, 1))
-        else:
-            symmetric = Symmetric(matrices, self.hermitian)
-        couplings = np.empty_like(self.diagonalizers)
-        while self.n_iter < last:
-            if is_two_sided:
-                left, right = self.diagonalizers
-                couplings[0] = contract(matrices, left, right).couplings
-                diagonals, couplings[1], _ = contract(transposes, right, left)
-            else:
-                diagonals, couplings[0] = symmetric.contract(self.diagonalizers[0])
-            gram = diagonals.T @ diagonals.conj()
-            self._take(pair_steps(self.diagonalizers, couplings, gram, rounding, self.hermitian))
-            if self.change < tol or (matrices.dtype == np.float32 and self._is_at_floor(rounding)):
-                break
-
-    def _take(self, step: Array) -> None:
-        size, k = float(np.abs(step).max()), step.shape[-1]
-        step = self.anderson.extrapolate(step, size)
-        if k * size < FIRST_ORDER:
-            self.diagonalizers -= step @ self.diagonalizers
-        else:
-            step *= min(LARGEST_STEP / size, 1)
-            # A hair over the identity, so that a step of exactly ±1 cannot make the sum singular.
-            step += (1 + LEAST_DAMPING) * np.eye(k)
-            self.diagonalizers = np.linalg.solve(step, self.diagonalizers)
-        # The next step, if they go on shrinking as they do. A change of precision hides the rate.
-        if self.is_same_precision:
-            self.rate = min(size / self.sizes[-1], 1.0) if 0 < self.sizes[-1] < np.inf else 1.0
-        self.change, self.n_iter, self.is_same_precision = size * self.rate, self.n_iter + 1, True
-        self.sizes.append(size)
-
-    def _is_at_floor(self, rounding: float) -> bool:
-        noise = rounding * np.square(self.diagonalizers).sum(axis=-1).max()
-        is_stalled = min(self.sizes[-STALLED:]) > min(self.sizes[:-STALLED], default=np.inf)
-        return bool(self.change < noise * (NEAR_FLOOR if is_stalled else 1))
+# Single precision ends once steps stop shrinking, within this multiple of its rounding.
+NEAR_FLOOR = 100.0
 
 
 def gauss_newton(
-    matrices: Array, start: Array, tol: float, max_iter: int, hermitian: bool = False
-) -> tuple[Array, Progress]:
+    matrices: Array, start: Array, tol: float, hermitian: bool = False
+) -> Iterations[Array]:
     """Diagonalize k×k matrices from `start`: (1, k, k) if they are symmetric, else (2, k, k)."""
-    state, size = _Iteration(start.astype(matrices.dtype), hermitian), np.linalg.norm(matrices)
+    rows = start.astype(matrices.dtype, order="C")
+    norm = float(np.linalg.norm(matrices))
+    sizes = [0.0]
     is_large = matrices.size >= SINGLE_FROM and len(matrices) >= FEWEST_IN_SINGLE
-    if is_large and matrices.dtype == np.float64 and tol < SINGLE_BELOW:
-        rounding = float(np.finfo(np.float32).eps) * float(size) / matrices.shape[1]
-        state.run(matrices.astype(np.float32), rounding, tol, max_iter - 1)
-        state.anderson.history.clear()
-        state.is_same_precision = state.sizes[-1] == 0
-    state.run(matrices, 4 * EPSILON * float(size), tol, max_iter)
-    return state.diagonalizers, Progress(state.n_iter, state.change)
+    if is_large and matrices.dtype == np.float64:
+        rounding = float(np.finfo(np.float32).eps) * norm / matrices.shape[1]
+        for size in _steps(matrices.astype(np.float32), rows, rounding, hermitian):
+            change = next_step_size(size, sizes[-1])
+            floor = rounding * np.square(rows).sum(axis=-1).max()
+            if change < max(tol, floor * (NEAR_FLOOR if size > sizes[-1] > 0 else 1)):
+                break
+            sizes.append(size)
+            yield rows, change
+    for size in _steps(matrices, rows, 4 * EPSILON * norm, hermitian):
+        yield rows, next_step_size(size, sizes[-1])
+        sizes.append(size)
+
+
+def _steps(matrices: Array, rows: Array, rounding: float, hermitian: bool) -> Iterator[float]:
+    """Improve the diagonalizers `rows` in place, and yield the size of each step."""
+    is_two_sided = len(rows) == 2
+    if is_two_sided:
+        transposes = np.ascontiguousarray(matrices.transpose(0, 2, 1))
+    else:
+        symmetric = Symmetric(matrices, hermitian)
+    couplings = np.empty_like(rows)
+    anderson = Anderson()
+    k = rows.shape[-1]
+    while True:
+        if is_two_sided:
+            couplings[0] = contract(matrices, rows[0], rows[1]).couplings
+            diagonals, couplings[1], _ = contract(transposes, rows[1], rows[0])
+        else:
+            diagonals, couplings[0] = symmetric.contract(rows[0])
+        step = pair_steps(rows, couplings, diagonals.T @ diagonals.conj(), rounding, hermitian)
+        size = float(np.abs(step).max())
+        step = anderson.lengthened(step, LINEAR_RANGE)
+        if k * size < LINEAR_RANGE:
+            rows -= step @ rows
+        else:
+            # Slightly over the identity, so that a step of exactly ±1 cannot make the sum singular.
+            mixing = step * min(LARGEST_STEP / size, 1) + (1 + LEAST_DAMPING) * np.eye(k)
+            rows[:] = np.linalg.solve(mixing, rows)
+        yield size
 
 
 def pair_steps(

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array
-from tfjd.diagonalization.problem import Settings
+from tfjd.diagonalization.problem import DEFAULT_TOL, Settings
 from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
+from tfjd.numerics.fixed_point import Limits
 
 # One generic combination has the rank of the set; a few more guard against a small weight in it.
 N_COMBINATIONS = 3
@@ -18,7 +19,7 @@ EDGE_MARGIN = 1.05
 # Above this size a trial fit at full rank costs too much, and the rank is taken to be below it.
 LARGEST_TRIAL_FIT = 256
 # Enough for the real components to settle; those that fit noise never do.
-TRIAL_ITERATIONS = 30
+TRIAL = Limits(DEFAULT_TOL, 30)
 
 
 def numerical_rank(stack: Stack, at_most: int, rng: np.random.Generator) -> int:
@@ -77,7 +78,7 @@ def _misfit_variance(stack: Stack, rank: int, settings: Settings, n_entries: int
 
 def trial_misfit(stack: Stack, rank: int, settings: Settings) -> float:
     """Return the sum of squares that a brief fit leaves."""
-    trial = Settings(settings.rng, settings.orthogonal, max_iter=TRIAL_ITERATIONS)
+    trial = Settings(settings.rng, settings.orthogonal, limits=TRIAL)
     factors, _ = solve(stack, rank, trial)
     left, right = factors[0], stack.partner(factors[-1])
     overlaps = np.einsum("lij,ij->jl", stack.times(right.conj()), left.conj())

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Flags
-from tfjd.diagonalization.solvers.dilation import dilate_factors
+from tfjd.diagonalization.paper.dilation import dilate_factors
 from tfjd.linalg.columns import phases, squares
 
 # The distance between two unit vectors that have nothing in common.

@@ -1,7 +1,8 @@
 """A dense tensor that is only ever seen a block at a time, in double precision."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,14 @@ from tfjd.arrays import TINY, Array
 from tfjd.boundary import checks
 from tfjd.runtime.threads import map_parts
 from tfjd.tensor.kinds.dense import Dense
-from tfjd.tensor.kinds.protocol import Tensor
+from tfjd.tensor.kinds.entries import Entries
+from tfjd.tensor.kinds.protocol import SKETCH_ROUNDS, Tensor
 from tfjd.tensor.kinds.sparse import Sparse
 from tfjd.tensor.kruskal import Factors, stack
 
 Runs = tuple[slice, ...]
 Term = Callable[[Array, Runs, Factors], Any]
 
-# Each pass sharpens every mode's basis at once.
-SKETCH_PASSES = 3
 BLOCK_ENTRIES = 2**17
 
 
@@ -43,19 +43,13 @@ class Blocks(Tensor):
     def slice_energies(self, mode: int) -> Array:
         return self.unstack(self._sum(_slice_energies, [np.zeros(d) for d in self.shape]))[mode]
 
-    def compress(
-        self, widths: list[int], tied: tuple[int, ...], rng: np.random.Generator
-    ) -> tuple[Factors, Array]:
+    def sketches(
+        self, groups: list[tuple[int, ...]], rng: np.random.Generator, bases: Factors
+    ) -> Iterator[tuple[tuple[int, ...], Array]]:
         """Multiply all modes but one by their bases, for every mode in the same pass."""
-        bases = [
-            np.linalg.qr(rng.standard_normal((d, w))).Q
-            for d, w in zip(self.shape, widths, strict=True)
-        ]
-        for _ in range(SKETCH_PASSES):
-            for mode, sketch in enumerate(self._sum(_sketches, bases)):
-                leading = np.linalg.svd(sketch, full_matrices=False).U[:, : widths[mode]]
-                bases[mode] = bases[tied[0]] if mode in tied[1:] else leading
-        return bases, self.multiply(bases)
+        for _ in range(SKETCH_ROUNDS):
+            sketches = self._sum(_sketches, bases)
+            yield from ((group, sketches[group[0]]) for group in groups)
 
 
 class Narrow(Blocks):
@@ -76,9 +70,13 @@ class Narrow(Blocks):
     def is_unchanged(self) -> bool:
         return float(self._sum(block_energy, [])) == self.energy
 
-    @property
-    def entries(self) -> Sparse:
-        return Dense(self.array.astype(np.float64), self.precision).entries
+    @cached_property
+    def entries(self) -> Entries:
+        places = np.nonzero(self.array)
+        return Entries.of(places, self.array[places].astype(np.float64), self.shape)
+
+    def mapped(self, function: Callable[[Array], Array]) -> Tensor:
+        return Sparse(self.entries, self.shape, self.precision).mapped(function)
 
     def _sum(self, term: Term, factors: Factors) -> Array:
         def half(start: int) -> Any:

@@ -8,19 +8,16 @@ from math import prod
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Flags
+from tfjd.numerics.subspace import leading_directions
 from tfjd.runtime.blas import inner, multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import OPERATIONS_PER_PART, map_parts, matmul, split
+from tfjd.tensor.kinds.entries import Entries
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kinds.sparse import Sparse
 from tfjd.tensor.kruskal import Factors, khatri_rao, stack
 
 # A block of this many entries stays in the second-level cache between its two products.
 BLOCK_ENTRIES = 32_768
-# With the spare width of a compression, this many passes settle the directions that matter.
-POWER_PASSES = 2
-# Up to this size, a whole eigenproblem is quicker than those passes.
-SMALL_EIGENPROBLEM = 48
 
 
 class Dense(Tensor):
@@ -51,22 +48,15 @@ class Dense(Tensor):
         return np.einsum(self.array.conj(), modes, self.array, modes, [mode]).real
 
     @cached_property
-    def entries(self) -> Sparse:
+    def entries(self) -> Entries:
         places = np.nonzero(np.nan_to_num(self.array))
-        return Sparse(places, self.array[places], self.shape, self.precision)
+        return Entries.of(places, self.array[places], self.shape)
 
     def mapped(self, function: Callable[[Array], Array]) -> Tensor:
         return type(self)(function(self.array), self.precision)
 
     def part(self, mode: int, kept: Flags) -> Tensor:
         return type(self)(self.array.compress(kept, mode), self.precision)
-
-    def hiding(self, share: float, rng: np.random.Generator) -> tuple[Tensor, Tensor]:
-        from tfjd.tensor.kinds.masked import Masked
-
-        hidden = rng.random(self.shape, np.float32) < share
-        rest, held = (np.where(gaps, np.nan, self.array) for gaps in (hidden, ~hidden))
-        return Masked(rest, self.precision), Masked(held, self.precision)
 
     def multiply(self, bases: Factors) -> Array:
         core = self.array
@@ -82,8 +72,10 @@ class Dense(Tensor):
         core = self.array
         for mode, d in enumerate(self.shape):
             unfolded = core.reshape(d, -1)
-            shared = mode in tied[1:]
-            bases.append(bases[tied[0]] if shared else _leading(unfolded, widths[mode], rng))
+            if mode in tied[1:]:
+                bases.append(bases[tied[0]])
+            else:
+                bases.append(leading_directions(unfolded, widths[mode], rng))
             core = matmul(unfolded.T, bases[-1].conj())
         return bases, core.reshape([basis.shape[1] for basis in bases])
 
@@ -151,22 +143,6 @@ def _unmerge(merged: Array, factors: Factors) -> Factors:
     block = merged.reshape(len(first), -1, merged.shape[1])
     own = np.einsum("ijr,jr->ir", block, khatri_rao(rest))
     return [own, *_unmerge(np.einsum("ijr,ir->jr", block, first), rest)]
-
-
-def _leading(matrix: Array, width: int, rng: np.random.Generator) -> Array:
-    """Return a basis of the leading column space of a matrix, strongest direction first."""
-    short, long = sorted(matrix.shape)
-    width = min(width, short)
-    # The passes cost as much as the Gram matrix of a side twelve times the width.
-    if short > max(SMALL_EIGENPROBLEM, 2 * width) and (short > 12 * width or short**2 > 6 * long):
-        rows = matmul(rng.standard_normal((width, len(matrix))), matrix)
-        for _ in range(POWER_PASSES):
-            basis = np.linalg.qr(matmul(matrix, rows.conj().T)).Q
-            rows = matmul(basis.conj().T, matrix)
-        return basis @ _leading(rows, width, rng)
-    if len(matrix) > short:
-        return np.linalg.qr(matrix @ _leading(matrix.T, width, rng).conj()).Q
-    return np.linalg.eigh(matmul(matrix, matrix.conj().T)).eigenvectors[:, : -width - 1 : -1].copy()
 
 
 def scan_slices(

@@ -11,6 +11,7 @@ from tfjd.arrays import Flags
 from tfjd.boundary import checks
 from tfjd.tensor.kinds.blocks import Narrow
 from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.entries import Entries
 from tfjd.tensor.kinds.implicit import Implicit
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
@@ -99,7 +100,7 @@ def _checked_sparse(
     unit = checks.largest_magnitude(values, "The list of tensor's stored values")
     _check_not_zero(unit)
     values /= unit
-    sparse = Sparse(coordinates, values, shape, checks.precision(stored))
+    sparse = Sparse(Entries.of(coordinates, values, shape), shape, checks.precision(stored))
     _check_not_zero(sparse.energy)
     return sparse, unit
 

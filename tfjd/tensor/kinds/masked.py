@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from tfjd.arrays import TINY, Array
+from tfjd.arrays import TINY, Array, Flags
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kruskal import Factors, khatri_rao, stack, to_dense
 
@@ -70,3 +70,9 @@ class Masked(Dense):
 
     def exact_loss(self, factors: Factors, loss: float, rng: np.random.Generator) -> float:
         return self.misfit(stack(factors))[0]
+
+
+def held_out(tensor: Dense, hidden: Flags) -> tuple[Masked, Masked]:
+    """Return a tensor without the `hidden` entries, and one of those alone."""
+    rest = Masked(np.where(hidden, np.nan, tensor.array), tensor.precision)
+    return rest, Masked(np.where(hidden, tensor.array, np.nan), tensor.precision)

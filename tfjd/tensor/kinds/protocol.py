@@ -2,20 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from math import prod
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Flags, Indices
+from tfjd.numerics.subspace import coupled_subspaces
 from tfjd.runtime.blas import inner
+from tfjd.tensor.kinds.entries import Entries
 from tfjd.tensor.kruskal import Factors, overlaps, product_without, stack
-from tfjd.tensor.polish.normal_equations import subtract_model
-
-if TYPE_CHECKING:
-    from tfjd.tensor.kinds.sparse import Sparse
+from tfjd.tensor.normal_equations import subtract_model
 
 # Enough random projections to estimate a norm within a few percent.
 N_PROBES = 32
@@ -47,7 +46,7 @@ class ImplicitTensor(Protocol):
 class Tensor(ABC):
     """The base of every kind of tensor. A kind supplies `project`, and whatever it does faster.
 
-    The polishes hold a model as `stacked`: its factor matrices, one below the other. A complex
+    The refinements hold a model as `stacked`: its factor matrices, one below the other. A complex
     tensor is projected along, and multiplied by, the conjugates of what it is given.
     """
 
@@ -104,20 +103,16 @@ class Tensor(ABC):
         raise ValueError("This needs the tensor's entries, and an implicit tensor has none.")
 
     @property
-    def entries(self) -> "Sparse":
+    def entries(self) -> Entries:
         """The observed entries that are not zero."""
         raise ValueError("This needs a dense or sparse tensor in memory.")
 
     def mapped(self, function: Callable[[Array], Array]) -> "Tensor":
         """Return the tensor with a function, which keeps zero, applied to its entries."""
-        return self.entries.mapped(function)
+        raise ValueError("This needs a dense or sparse tensor in memory.")
 
     def part(self, mode: int, kept: Flags) -> "Tensor | None":
         """Return some of the slices along a mode; None if the kind cannot give them."""
-        return None
-
-    def hiding(self, share: float, rng: np.random.Generator) -> "tuple[Tensor, Tensor] | None":
-        """Return the tensor less a share of its entries, and those; None if it cannot have gaps."""
         return None
 
     def normal_equations(self, factors: Factors, mode: int) -> Iterator[tuple[Array, Array]]:
@@ -137,24 +132,27 @@ class Tensor(ABC):
     def compress(
         self, widths: list[int], tied: tuple[int, ...], rng: np.random.Generator
     ) -> tuple[Factors, Array]:
-        """Return an orthonormal basis of each mode's leading directions, and the core in them.
-
-        Each mode in turn is projected along random vectors from the other modes' bases.
-        """
-        n_vectors = 2 * max(widths)
-        vectors = [rng.standard_normal((d, n_vectors)) for d in self.shape]
-        bases = list(vectors)
-        for mode in SKETCH_ROUNDS * [m for m in range(len(widths)) if m not in tied[1:]]:
-            sketch = self.project(vectors, mode)
-            energies, rotation = np.linalg.eigh(sketch.T @ sketch)
-            kept = slice(-1, -widths[mode] - 1, -1)
-            basis = np.linalg.qr(sketch @ rotation[:, kept]).Q
-            # Leaning towards the strong directions keeps the noise in the weak ones out.
-            lean = (np.abs(energies[kept]) / max(energies[-1], EPSILON**8) + EPSILON) ** 0.125
-            for twin in tied if mode in tied else [mode]:
-                bases[twin] = basis
-                vectors[twin] = basis * lean @ rng.standard_normal((widths[mode], n_vectors))
+        """Return an orthonormal basis of each mode's leading directions, and the core in them."""
+        groups = [tied if m in tied else (m,) for m in range(len(widths)) if m not in tied[1:]]
+        shapes = list(zip(self.shape, widths, strict=True))
+        bases = coupled_subspaces(partial(self.sketches, groups, rng), shapes, rng)
         return bases, self.multiply(bases)
+
+    def sketches(
+        self, groups: list[tuple[int, ...]], rng: np.random.Generator, bases: Factors
+    ) -> Iterator[tuple[tuple[int, ...], Array]]:
+        """Yield each group of tied modes, with projections along random vectors of the others."""
+        n_vectors = 2 * max(basis.shape[1] for basis in bases)
+        vectors = [rng.standard_normal((d, n_vectors)) for d in self.shape]
+        for group in SKETCH_ROUNDS * groups:
+            sketch = self.project(vectors, group[0])
+            yield group, sketch
+            basis = bases[group[0]]
+            # Leaning towards the strong directions keeps the noise in the weak ones out.
+            sizes = np.linalg.norm(basis.T @ sketch, axis=1)
+            leans = (sizes / max(sizes[0], TINY) + EPSILON) ** 0.25
+            for mode in group:
+                vectors[mode] = basis * leans @ rng.standard_normal((len(leans), n_vectors))
 
     def projections(self, stacked: Array) -> Array:
         """Return the projection on each mode along a model's own factors, stacked as they are."""

@@ -2,43 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from math import prod
 
 import numpy as np
 
 from tfjd.arrays import Array, Flags, Indices
 from tfjd.runtime.compilation import kernel
-from tfjd.runtime.threads import split, sum_parts
+from tfjd.runtime.threads import sum_parts
+from tfjd.tensor.kinds.entries import Entries
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, stack
 
-# Each part of a pass needs an accumulator as large as the factors.
-MOST_PARTS = 4
-
 
 class Sparse(Tensor):
-    def __init__(
-        self,
-        coordinates: Sequence[Indices],
-        values: Array,
-        shape: tuple[int, ...],
-        precision: float,
-    ) -> None:
-        """Sort the entries, which makes passes read memory in order, and add up repeated ones."""
-        self.shape, self.precision = shape, precision
-        if prod(shape) < 2**63:
-            order = np.argsort(np.ravel_multi_index(tuple(coordinates), shape), kind="stable")
-        else:
-            order = np.lexsort(tuple(coordinates)[::-1])
-        # Each entry's rows in the stacked factors.
-        self.rows = np.empty((len(values), len(shape)), np.uint32)
-        for mode, indices in enumerate(coordinates):
-            self.rows[:, mode] = indices[order] + self.offsets[mode]
-        self.values = values[order]
-        is_first = np.r_[True, (self.rows[1:] != self.rows[:-1]).any(axis=1)][: len(values)]
-        if not is_first.all():
-            self.values = np.add.reduceat(self.values, np.flatnonzero(is_first))
-            self.rows = self.rows[is_first]
+    def __init__(self, stored: Entries, shape: tuple[int, ...], precision: float) -> None:
+        self.stored = stored
+        self.rows, self.values = stored
+        self.shape = shape
+        self.precision = precision
         self.energy = float(np.vdot(self.values, self.values))
 
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
@@ -51,20 +31,15 @@ class Sparse(Tensor):
         return np.bincount(self._indices(mode), self.values**2, self.shape[mode])
 
     @cached_property
-    def entries(self) -> "Sparse":
-        kept = self.values != 0
-        return self if kept.all() else self._with(kept, self.values, self.shape)
+    def entries(self) -> Entries:
+        return self.stored.where(self.values != 0)
 
     def mapped(self, function: Callable[[Array], Array]) -> "Sparse":
-        return self._with(slice(None), function(self.values), self.shape)
+        return Sparse(Entries(self.rows, function(self.values)), self.shape, self.precision)
 
     def part(self, mode: int, kept: Flags) -> "Sparse":
         """The other slices stay, but empty."""
-        return self._with(kept[self._indices(mode)], self.values, self.shape)
-
-    def _with(self, kept: Flags | slice, values: Array, shape: tuple[int, ...]) -> "Sparse":
-        places = [self._indices(mode)[kept] for mode in range(len(shape))]
-        return Sparse(places, values[kept], shape, self.precision)
+        return Sparse(self.stored.where(kept[self._indices(mode)]), self.shape, self.precision)
 
     def _indices(self, mode: int) -> Indices:
         return self.rows[:, mode].astype(np.int64) - self.offsets[mode]
@@ -81,7 +56,7 @@ class Sparse(Tensor):
             )
             return core
 
-        return sum_parts(partial_core, self.parts(int(widths[1:].prod()))).reshape(widths)
+        return sum_parts(partial_core, self.stored.parts(int(widths[1:].prod()))).reshape(widths)
 
     def _project(self, stacked: Array, first: int, last: int) -> Array:
         def partial_sum(part: slice) -> Array:
@@ -89,10 +64,7 @@ class Sparse(Tensor):
             project_entries(total, self.rows[part], self.values[part], stacked, first, last, term)
             return total
 
-        return sum_parts(partial_sum, self.parts(8 * stacked.shape[1]))
-
-    def parts(self, operations_per_entry: int) -> list[slice]:
-        return split(len(self.values), 4.0 * len(self.values) * operations_per_entry, MOST_PARTS)
+        return sum_parts(partial_sum, self.stored.parts(8 * stacked.shape[1]))
 
 
 @kernel

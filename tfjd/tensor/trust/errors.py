@@ -20,8 +20,8 @@ from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, khatri_rao, overlaps, stack
-from tfjd.tensor.polish.constraints import FIXED, NONNEGATIVE, ORTHONORMAL, Constraints
-from tfjd.tensor.polish.normal_equations import damped_step
+from tfjd.tensor.normal_equations import damped_step
+from tfjd.tensor.refinement.constraints import FIXED, NONNEGATIVE, ORTHONORMAL, Constraints
 from tfjd.tensor.trust.diagnostics import diverging
 from tfjd.tensor.trust.residual import excess_over_noise
 

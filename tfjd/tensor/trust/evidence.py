@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import TINY
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.factorize import factorize
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.kinds.masked import held_out
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.kruskal import Factors, normalize, overlaps, stack
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.poisson import poisson
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.estimate import Estimate
+from tfjd.tensor.refinement.poisson import poisson
 from tfjd.tensor.trust.diagnostics import core_consistency, diverging
 from tfjd.tensor.trust.residual import EXACT, excess_over_noise
 
@@ -32,7 +35,7 @@ class Evidence(NamedTuple):
     diverging: bool
 
 
-def is_whole(model: Polished, rank: int) -> bool:
+def is_whole(model: Estimate, rank: int) -> bool:
     """Say whether a fit has all its components, and none diverges."""
     weights, units = normalize(model.factors)
     return np.sum(weights > 1e-6 * weights.max()) == rank and not diverging(weights, units).size
@@ -78,7 +81,7 @@ class Trials:
         if not self._hidden or not self._hidden[1].energy:
             return np.nan
         rest, held = self._hidden
-        factors = self._seeded().polish(rest, Polished(self.fit(rank).factors), ON_PARTS).factors
+        factors = self._seeded().refined(rest, Estimate(self.fit(rank).factors), ON_PARTS).factors
         return float(np.sqrt(held.misfit(stack(factors))[0] / held.energy))
 
     def split_half(self, rank: int) -> float:
@@ -93,7 +96,7 @@ class Trials:
         similarity = np.abs(overlaps(first, second, mode))
         return float(similarity[linear_sum_assignment(similarity, maximize=True)].min())
 
-    def _fit(self, rank: int) -> Polished:
+    def _fit(self, rank: int) -> Estimate:
         return factorize(self.tensor, rank, self._seeded()).model
 
     def _seeded(self) -> Plan:
@@ -105,7 +108,11 @@ class Trials:
 
     @cached_property
     def _hidden(self) -> tuple[Tensor, Tensor] | None:
-        return self.tensor.hiding(HIDDEN, self._seeded().rng)
+        if not isinstance(self.tensor, Dense):
+            return None
+        return held_out(
+            self.tensor, self._seeded().rng.random(self.tensor.shape, np.float32) < HIDDEN
+        )
 
     @cached_property
     def _halves(self) -> tuple[int, list[Tensor]] | None:

@@ -7,15 +7,15 @@ from math import log, prod
 import numpy as np
 
 from tfjd.arrays import TINY
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.compression import compress
 from tfjd.tensor.factorize import Solution, factorize
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kinds.protocol import Tensor
 from tfjd.tensor.minors import reach
 from tfjd.tensor.plan import Plan
-from tfjd.tensor.polish.losses import least_squares
-from tfjd.tensor.polish.poisson import poisson
-from tfjd.tensor.polish.progress import Limits
+from tfjd.tensor.refinement.losses import least_squares
+from tfjd.tensor.refinement.poisson import poisson
 from tfjd.tensor.trust.evidence import Trials, is_whole
 from tfjd.tensor.trust.residual import EXACT, excess_over_noise, is_exact, strongest_term
 
@@ -50,7 +50,7 @@ def fit_best_rank(tensor: Tensor, plan: Plan) -> tuple[int, Solution]:
     rank, trials = _choose(tensor, trial)
     solution = factorize(tensor, rank, plan)
     if plan.refine and not is_whole(solution.model, rank) and trials.is_whole(rank):
-        solution = solution._replace(model=plan.polish(tensor, trials.fit(rank)))
+        solution = solution._replace(model=plan.refined(tensor, trials.fit(rank)))
     return rank, solution
 
 
@@ -108,7 +108,7 @@ def _clear_rank(tensor: Tensor, limit: int, plan: Plan) -> int | None:
     """Return the least rank that leaves only white noise, if the one before it plainly does not."""
     if plan.minimiser is poisson:
         return None
-    quick = replace(plan, minimiser=least_squares, challenge=False, limits=Limits(TRIAL.tol, 40))
+    quick = replace(plan, minimiser=least_squares, restarts=False, limits=Limits(TRIAL.tol, 40))
     # The largest ranks are slow with gaps, and the slower search still reaches them.
     limit = limit if tensor.observed_share == 1 else min(limit, 8)
 

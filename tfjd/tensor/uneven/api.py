@@ -10,17 +10,17 @@ from tensorly.parafac2_tensor import Parafac2Tensor
 
 from tfjd.arrays import Array, Seed
 from tfjd.boundary import checks, labels
-from tfjd.boundary.alerts import warn, warn_not_converged
+from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered
 from tfjd.diagonalization.trust.identifiability import ALWAYS_NAMED, separations, warn_spare
 from tfjd.linalg.columns import canonical_signs
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.blas import inner
 from tfjd.runtime.isolation import isolated
 from tfjd.storage.archive import write_archive
 from tfjd.tensor.kruskal import Factors, normalize
 from tfjd.tensor.options import checked_modes
-from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE, Constraints
-from tfjd.tensor.polish.progress import Limits
+from tfjd.tensor.refinement.constraints import FREE, NONNEGATIVE, Constraints
 from tfjd.tensor.trust.diagnostics import diverging
 from tfjd.tensor.uneven.fitting import fit_slices, projections
 
@@ -114,9 +114,7 @@ def parafac2(
         If components diverge or cannot be told apart, or if fewer than `rank` fit exactly.
     """
     rank, rng = checks.positive_integer(rank, "rank"), checks.generator(random_state)
-    limits = Limits(
-        checks.positive_number(tol, "tol"), checks.positive_integer(max_iter, "max_iter")
-    )
+    limits = Limits.checked(tol, max_iter)
     modes = checked_modes(nonnegative, "nonnegative", 3)
     if 1 in modes and isinstance(nonnegative, Iterable):
         raise ValueError(
@@ -131,10 +129,10 @@ def parafac2(
     turns = projections(matrices, [a * weights, b, c])
     rests = (x - p @ b * row @ c.T for x, p, row in zip(matrices, turns, a * weights, strict=True))
     error = (sum(inner(r, r) for r in rests) / sum(inner(x, x) for x in matrices)) ** 0.5
-    if fit.change >= tol:
-        warn_not_converged("PARAFAC2", max_iter, fit.change, tol)
+    fit.progress.warn_unless_converged("PARAFAC2")
     _warn_undetermined(weights, [a, b, c])
-    return Parafac2Model([unit * weights, [a, b, c], turns], error, fit.change < tol, fit.n_iter)
+    parts = [unit * weights, [a, b, c], turns]
+    return Parafac2Model(parts, error, fit.progress.converged, fit.progress.n_iter)
 
 
 def _checked_slices(slices: Any, rank: int) -> tuple[list[Array], float]:

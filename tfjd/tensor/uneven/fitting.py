@@ -12,23 +12,26 @@ from tfjd.diagonalization.problem import Settings
 from tfjd.diagonalization.route import solve
 from tfjd.diagonalization.stack import Stack
 from tfjd.linalg.columns import phases
+from tfjd.numerics.fixed_point import Limits, Step, minimise
+from tfjd.numerics.starts import race
 from tfjd.runtime.blas import inner
 from tfjd.tensor.kruskal import Factors, balance, stack
-from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE, Constraints
-from tfjd.tensor.polish.fixed_point import iterate
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.constraints import FREE, NONNEGATIVE, Constraints
+from tfjd.tensor.refinement.estimate import SAME_LOSS, Estimate
 from tfjd.tensor.uneven.sweep import LEAST_WEIGHT, Sweeper
 
-# Starts compete on this many directions beyond the rank, and until these limits.
-SPARE, ROUGH = 6, Limits(2e-4, 40)
-# The search ends after this many starts, or once the second number agree to the third share.
-N_STARTS, UNANIMOUS, SAME_LOSS = 8, 3, 1e-3
-# Or once a fit leaves no more than this many times what noise would.
+# Starts compete on twice the rank's directions, and this many more.
+SPARE = 6
+# Enough to compare starts; only the winner is fitted fully.
+ROUGH = Limits(2e-4, 40)
+N_STARTS = 8
+# No other start is tried once a fit leaves at most this many times what noise would.
 NOISE_MARGIN = 1.5
 # Entries of A that are free to change sign find more local optima, so in half the starts they are
 # positive at first.
 POSITIVE_WEIGHTS = Constraints((NONNEGATIVE, FREE, FREE))
-ALL_FREE, SIGN_ROUNDS = Constraints((FREE,) * 3), 5
+ALL_FREE = Constraints((FREE,) * 3)
+SIGN_ROUNDS = 5
 
 
 def fit_slices(
@@ -37,7 +40,7 @@ def fit_slices(
     constraints: Constraints,
     limits: Limits,
     rng: np.random.Generator,
-) -> Polished:
+) -> Estimate:
     """Return A, B and C, with fewer components if the slices' rows span fewer directions."""
     triangles = _triangles(slices)
     rows = triangles.reshape(-1, triangles.shape[2])
@@ -52,18 +55,20 @@ def fit_slices(
     noise = tail / max((n_rows - rank) * (len(axes) - rank), 1)
     enough = tail + NOISE_MARGIN * noise * len(slices) * rank * (rank - 1) / 2 + 1e-9 * energy
 
-    fits: list[Polished] = []
-    while len(fits) < N_STARTS and not _is_settled([fit.loss for fit in fits], enough):
-        start = _start(cores, rank, len(fits), rng)
-        if constraints.rules[0] is FREE and len(fits) % 2:
+    def rough_fit(number: int) -> Estimate:
+        has_signs = constraints.rules[0] is FREE
+        start = _start(cores, _first_factor(cores, rank, number, rng))
+        if has_signs and number % 2:
             start = _with_own_signs(cores, start, rng)
-        fit = _descend(
-            cores, energy, start, POSITIVE_WEIGHTS if start[0].min() >= 0 else ALL_FREE, ROUGH
-        )
-        fits.append(_with_any_signs(cores, energy, fit) if constraints.rules[0] is FREE else fit)
-    *others, inside = min(fits, key=lambda fit: fit.loss).factors
+        rules = POSITIVE_WEIGHTS if start[0].min() >= 0 else ALL_FREE
+        fit = _alternate(cores, energy, start, rules, ROUGH)
+        return _with_any_signs(cores, energy, fit) if has_signs else fit
+
+    fits = map(rough_fit, range(N_STARTS))
+    best = race(fits, Estimate.log_objective, SAME_LOSS, lambda fit: fit.loss < enough)
+    *others, inside = best.factors
     start = constraints.oriented([*others, basis @ inside])
-    return _descend(triangles, energy, start, constraints, limits)
+    return _alternate(triangles, energy, start, constraints, limits)
 
 
 def projections(slices: list[Array], factors: Factors) -> list[Array]:
@@ -82,11 +87,6 @@ def _principal_axes(rows: Array) -> tuple[Array, Array]:
     return energies[::-1], axes[:, ::-1].copy()
 
 
-def _is_settled(losses: list[float], enough: float) -> bool:
-    least = min(losses, default=np.inf)
-    return least < enough or sum(x < (1 + SAME_LOSS) * least for x in losses) >= UNANIMOUS
-
-
 def _triangles(slices: list[Array] | Array) -> Array:
     """Return matrices of one shape, with the slices' cross-products and as few rows as can be."""
     width = slices[0].shape[1]
@@ -98,15 +98,22 @@ def _triangles(slices: list[Array] | Array) -> Array:
     return triangles
 
 
-def _start(cores: Array, rank: int, number: int, rng: np.random.Generator) -> Factors:
-    """The cross-products are C D_k BᵀB D_k Cᵀ: jointly diagonal, but for the angles in B."""
-    leading = cores[:, :, :rank]
-    products = leading.mT @ leading
+def _first_factor(cores: Array, rank: int, number: int, rng: np.random.Generator) -> Array:
+    """Return C for the start of this number: by joint diagonalization first, and then at random.
+
+    The cross-products are C D_k BᵀB D_k Cᵀ: jointly diagonal, but for the angles in B.
+    """
+    products = cores[:, :, :rank].mT @ cores[:, :, :rank]
     if number == 0:
-        (c,), _ = solve(Stack.of(products, True), rank, Settings(rng, tol=1e-2, max_iter=10))
-    else:
-        sizes = np.sqrt(np.einsum("kii->i", products))[:, None]
-        c = sizes * np.linalg.qr(rng.standard_normal((rank, rank))).Q
+        return solve(Stack.of(products, True), rank, Settings(rng, limits=Limits(1e-2, 10)))[0][0]
+    sizes = np.sqrt(np.einsum("kii->i", products))[:, None]
+    return sizes * np.linalg.qr(rng.standard_normal((rank, rank))).Q
+
+
+def _start(cores: Array, c: Array) -> Factors:
+    """Complete C to a model with positive weights."""
+    rank = len(c)
+    products = cores[:, :, :rank].mT @ cores[:, :, :rank]
     inverse = np.linalg.pinv(c)
     shared = inverse @ products @ inverse.T
     a = np.sqrt(np.maximum(np.einsum("kii->ki", shared), 0))
@@ -129,11 +136,11 @@ def _with_own_signs(cores: Array, start: Factors, rng: np.random.Generator) -> F
     return [a, (vectors * np.sqrt(np.maximum(values, LEAST_WEIGHT))).T, c]
 
 
-def _with_any_signs(cores: Array, energy: float, fit: Polished) -> Polished:
+def _with_any_signs(cores: Array, energy: float, fit: Estimate) -> Estimate:
     for _ in range(SIGN_ROUNDS):
         if (turned := _with_better_signs(cores, fit.factors, SAME_LOSS * fit.loss)) is None:
             break
-        fit = _descend(cores, energy, turned, ALL_FREE, ROUGH)
+        fit = _alternate(cores, energy, turned, ALL_FREE, ROUGH)
     return fit
 
 
@@ -154,20 +161,19 @@ def _with_better_signs(cores: Array, factors: Factors, least_gain: float) -> Fac
     return [trials[gains.argmax(axis=0), np.arange(len(a))], b, c]
 
 
-def _descend(
+def _alternate(
     triangles: Array, energy: float, start: Factors, constraints: Constraints, limits: Limits
-) -> Polished:
+) -> Estimate:
     offsets = np.cumsum([0, *map(len, start)])
     is_bounded = np.array([rule is NONNEGATIVE for rule in constraints.rules])
     sweeper = Sweeper(triangles, start[0].shape[1], is_bounded)
     floors = np.where(is_bounded, TINY**0.125, -np.inf).repeat(np.diff(offsets))[:, None]
 
-    def sweep(point: Array) -> tuple[Array, float, float]:
+    def step(point: Array) -> Step:
         model = np.maximum(point, floors)
         loss = energy - sweeper(model)
-        return model, loss, loss
+        return Step(model, loss, loss)
 
     first = stack(balance(constraints.nearest(start)))
-    model, n_iter, change = iterate(sweep, first, limits, 100 * EPSILON * energy)
-    model, loss, _ = sweep(model)
-    return Polished(np.split(model, offsets[1:-1]), loss, n_iter, change)
+    best, progress = minimise(step, first, limits, 100 * EPSILON * energy)
+    return Estimate(np.split(best.point, offsets[1:-1]), best.cost, progress)

@@ -5,11 +5,11 @@ import numpy as np
 from tfjd.arrays import TINY, Array, Flags
 from tfjd.runtime.blas import adjoint_times, inner, multiply
 from tfjd.runtime.compilation import kernel, subroutine
-from tfjd.tensor.polish.normal_equations import invert_damped, product_into
+from tfjd.tensor.normal_equations import product_into
+from tfjd.tensor.refinement.row_kernels import COORDINATE_PASSES, solve_factor
 
 # A weight of zero would leave its column of P_k undefined, and so stay zero for ever.
 LEAST_WEIGHT = 1e-5
-COORDINATE_PASSES = 6
 MOST_JACOBI_SWEEPS = 20
 # Jacobi's method converges quadratically, so a sweep with no larger cosine than this is the last.
 SQUARE_ENOUGH = 1e-5
@@ -46,7 +46,7 @@ def _sweep(
     columns: Array,
 ) -> float:
     n_slices, rank, _ = turned.shape
-    n_rows, grams, gram, spare = len(rows) // n_slices, squares[:3], squares[3], squares[4]
+    n_rows, grams, gram, spare = len(rows) // n_slices, squares[:3], squares[3:4], squares[4]
     a, b, c = model[:n_slices], model[n_slices : n_slices + rank], model[n_slices + rank :]
     multiply(scores, 0, 1, rows, c)
     for k in range(n_slices):
@@ -83,26 +83,11 @@ def _sweep(
                 multiply(scores[own], 0, 1, turns[own], spare)
         if mode == 2:
             adjoint_times(target, rows, scores)
-        product_into(gram, grams, mode, mode)
-        _solve(factor, gram, target, is_bounded[mode], spare)
+        product_into(gram[0], grams, mode, mode)
+        solve_factor(factor, gram, target, COORDINATE_PASSES * is_bounded[mode], spare)
         adjoint_times(grams[mode], factor, factor)
-        explained = 2 * inner(factor, target) - inner(gram, grams[mode])
+        explained = 2 * inner(factor, target) - inner(gram[0], grams[mode])
     return explained
-
-
-@subroutine
-def _solve(factor: Array, gram: Array, target: Array, is_bounded: bool, inverse: Array) -> None:
-    if not is_bounded:
-        invert_damped(inverse, gram, 1e-14)
-        multiply(factor, 0, 1, target, inverse)
-        return
-    for step in range(COORDINATE_PASSES * len(gram)):
-        r = step % len(gram)
-        for i in range(len(factor)):
-            slope = target[i, r]
-            for s in range(len(gram)):
-                slope -= gram[r, s] * factor[i, s]
-            factor[i, r] = max(factor[i, r] + slope / (gram[r, r] + TINY), 0.0)
 
 
 @subroutine

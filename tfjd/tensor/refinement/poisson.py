@@ -1,16 +1,16 @@
-"""The polish for counts: EM under a Poisson model, on the entries that are not zero."""
+"""The refinement for counts: EM under a Poisson model, on the entries that are not zero."""
 
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Indices
+from tfjd.numerics.fixed_point import Limits, Step, minimise
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import map_parts
+from tfjd.tensor.kinds.entries import Entries
 from tfjd.tensor.kinds.protocol import Tensor
-from tfjd.tensor.kinds.sparse import Sparse
 from tfjd.tensor.kruskal import Factors, balance, stack
-from tfjd.tensor.polish.constraints import FIXED, Constraints
-from tfjd.tensor.polish.fixed_point import iterate
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.constraints import FIXED, Constraints
+from tfjd.tensor.refinement.estimate import Estimate
 
 # EM cannot raise an entry from zero, so a start has at least this share of its column's mean.
 LEAST_START = 0.01
@@ -18,7 +18,7 @@ LEAST_START = 0.01
 LEAST_ENTRY = 1e-12
 
 
-def poisson(tensor: Tensor, start: Polished, constraints: Constraints, limits: Limits) -> Polished:
+def poisson(tensor: Tensor, start: Estimate, constraints: Constraints, limits: Limits) -> Estimate:
     """Minimise the deviance, 2 Σ (m − x + x log(x / m)) over the observed entries."""
     counts = tensor.entries
     free = [mode for mode, rule in enumerate(constraints.rules) if rule is not FIXED]
@@ -29,26 +29,26 @@ def poisson(tensor: Tensor, start: Polished, constraints: Constraints, limits: L
             for mode, factor in enumerate(factors)
         ]
 
-    def step(roots: Array) -> tuple[Array, float, float]:
+    def step(roots: Array) -> Step:
         """The point is the factors' roots, so that no extrapolation makes them negative."""
         factors = raised(tensor.unstack(roots * roots), LEAST_ENTRY)
         deviance, shares = _expectation(tensor, counts, factors)
         for mode in free:
             factors[mode] = shares[mode] / (tensor.exposure(factors, mode) + TINY**0.5)
         factors = balance(factors, constraints.tied) if constraints.tied else factors
-        return np.sqrt(stack(factors)), deviance, deviance
+        return Step(np.sqrt(stack(factors)), deviance, deviance)
 
     factors = raised(
-        constraints.nearest(start.factors), LEAST_ENTRY if start.n_iter else LEAST_START
+        constraints.nearest(start.factors), LEAST_ENTRY if start.progress.n_iter else LEAST_START
     )
     rounding = 1000 * EPSILON * counts.values.sum()
-    roots, n_iter, change = iterate(step, np.sqrt(stack(factors)), limits, rounding)
-    factors = tensor.unstack(roots * roots)
+    best, progress = minimise(step, np.sqrt(stack(factors)), limits, rounding)
+    factors = tensor.unstack(best.point**2)
     deviance = max(_expectation(tensor, counts, factors)[0], 0.0)
-    return Polished(factors, tensor.misfit(stack(factors))[0], n_iter, change, cost=deviance)
+    return Estimate(factors, tensor.misfit(stack(factors))[0], progress, cost=deviance)
 
 
-def _expectation(tensor: Tensor, counts: Sparse, factors: Factors) -> tuple[float, Factors]:
+def _expectation(tensor: Tensor, counts: Entries, factors: Factors) -> tuple[float, Factors]:
     """Return the deviance, and each row's counts shared out among the components."""
     model = stack(factors)
 

@@ -7,8 +7,8 @@ alternate with sweeps of shears. Each lowers the off-diagonal loss as far as it 
 import numpy as np
 
 from tfjd.arrays import EPSILON, TINY, Array, Indices
-from tfjd.diagonalization.solvers.jacobi import sweep
-from tfjd.diagonalization.solvers.packed import (
+from tfjd.diagonalization.paper.jacobi import sweep
+from tfjd.diagonalization.paper.packed import (
     Packed,
     mirror,
     pack,
@@ -17,8 +17,8 @@ from tfjd.diagonalization.solvers.packed import (
 )
 from tfjd.diagonalization.trust.identifiability import ALWAYS_NAMED, separations
 from tfjd.linalg.columns import unit_columns
+from tfjd.numerics.fixed_point import Iterations
 from tfjd.runtime.compilation import kernel
-from tfjd.runtime.progress import Progress
 
 # Longer shears make the diagonalizer ill-conditioned before the rotations can correct them.
 LARGEST_SHEAR = 1.0
@@ -28,26 +28,26 @@ LARGEST_RESCALING = 100.0
 SLOWEST_RATE = 0.99
 
 
-def qrj1d(
-    matrices: Array, start: Array, rank: int, tol: float, max_iter: int, hermitian: bool = False
-) -> tuple[Array, Progress]:
+def qrj1d(matrices: Array, start: Array, rank: int, hermitian: bool = False) -> Iterations[Array]:
     """Minimise the off-diagonal entries in the first `rank` rows of B M_l Bᵀ."""
     packed = pack(matrices, start, hermitian)
-    factors, movement = leading_factors(start, rank), np.inf
-    for n_iter in range(1, max_iter + 1):  # noqa: B007
+    factors = leading_factors(start, rank)
+    last_movement = np.inf
+    while True:
         if rank < len(start):
             _shorten_leading_rows(packed, matrices, factors, hermitian)
         _balance(packed, rank)
         rounding = rounding_energy(packed.entries)
         sweep(packed, rank, EPSILON * 100, rounding)
         shear_sweep(*packed, rank, rounding)
-        previous, factors = factors, leading_factors(packed.diagonalizer, rank)
-        last_movement, movement = movement, _movement(packed, previous, factors)
+
+        previous = factors
+        factors = leading_factors(packed.diagonalizer, rank)
+        movement = _movement(packed, previous, factors)
+        rate = min(movement / max(last_movement, TINY), SLOWEST_RATE)
+        last_movement = movement
         # Convergence is linear and can be slow, so count the steps still to come as well.
-        change = movement / max(1 - movement / max(last_movement, TINY), 1 - SLOWEST_RATE)
-        if change < tol:
-            break
-    return packed.diagonalizer, Progress(n_iter, change)
+        yield packed.diagonalizer, movement / (1 - rate)
 
 
 def leading_factors(diagonalizer: Array, rank: int) -> Array:

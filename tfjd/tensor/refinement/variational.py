@@ -1,10 +1,12 @@
-"""The polish for a tensor with gaps: one mode at a time, with each row's own equations.
+"""The row solver for a tensor with gaps, in which each row has its own normal equations.
 
-To shrink, each row has a Gaussian posterior, and the noise and the priors are learned. A row's
-uncertainty then enters the other modes' equations, so that what few entries support stays small.
+To shrink, each row has a Gaussian posterior, and the noise and the priors are learned by
+variational Bayes. A row's uncertainty then enters the other modes' equations, so that what few
+entries support stays small.
 """
 
-from math import log
+from collections.abc import Iterator
+from math import exp, log
 
 import numpy as np
 
@@ -14,9 +16,7 @@ from tfjd.runtime.blas import inner
 from tfjd.runtime.compilation import kernel
 from tfjd.tensor.kinds.masked import Masked
 from tfjd.tensor.kruskal import Factors, product_without, stack
-from tfjd.tensor.polish.constraints import FREE, Constraints
-from tfjd.tensor.polish.fixed_point import iterate
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.refinement.constraints import FREE, Constraints
 
 # The noise starts at this share of the start's own residual. More would silence weak components
 # before they have found their place.
@@ -25,68 +25,56 @@ FIRST_NOISE = 0.1
 FAINT = 1e-12
 
 
-class _Posterior:
-    """The rows' covariances, the noise and the priors. The means are the iteration's point."""
+class RowsWithGaps:
+    """It holds the rows' covariances, the noise and the priors. The factors are the means.
+
+    The cost is the loss times exp(complexity / n), whose logarithm is the free energy of an entry.
+    """
 
     def __init__(self, tensor: Masked, start: Factors, constraints: Constraints, shrink: bool):
-        self.tensor, self.constraints, self.shrink = tensor, constraints, shrink
-        n_rows, k = sum(tensor.shape), start[0].shape[1]
-        self.grams, self.covariances = np.zeros((2, n_rows, k, k), tensor.array.dtype)
-        self.noise = FIRST_NOISE * tensor.misfit(stack(start))[0] / tensor.n_observed
+        self.tensor = tensor
+        self.rules = constraints.rules
+        self.shrink = shrink
+        k = start[0].shape[1]
+        self.grams, self.covariances = np.zeros((2, sum(tensor.shape), k, k), tensor.array.dtype)
+        self.cost = tensor.misfit(stack(start))[0]
+        self.noise = FIRST_NOISE * self.cost / tensor.n_observed
         self.priors = [inner(factor, factor) / factor.size + TINY**0.5 for factor in start]
-        first, second = np.triu_indices(k)
-        self.is_diagonal = first == second
+        # How often each entry of a packed triangle stands in its matrix.
+        self.repeats = 2.0 - np.equal(*np.triu_indices(k))
 
-    def sweep(self, point: Array) -> tuple[Array, float, float]:
-        """Return the next means, and twice the free energy; without shrinking, the loss."""
-        tensor, cost = self.tensor, 0.0
-        model = self.constraints.usable(point, tensor.offsets)
-        moments = np.empty((len(model), len(self.is_diagonal)), model.dtype)
-        second_moments(moments, model, self.covariances)
-        factors, squares, covariances = map(tensor.unstack, (model, moments, self.covariances))
+    def sweep(self, factors: Factors) -> Iterator[Array]:
+        tensor = self.tensor
+        covariances = tensor.unstack(self.covariances)
+        moments = np.empty((len(self.covariances), len(self.repeats)), tensor.array.dtype)
+        second_moments(moments, stack(factors), self.covariances)
+        squares = tensor.unstack(moments)
+        complexity = 0.0
         equations = zip(tensor.zeroed.sweep(factors), tensor.seen.sweep(squares), strict=True)
         for mode, (projection, packed) in enumerate(equations):
-            factor, rule = factors[mode], self.constraints.rules[mode]
-            noise = self.noise if self.shrink and rule.may_shrink else 0.0
-            grams, solved = self.grams[: len(factor)], factor if rule is FREE else factor.copy()
             if tensor.gap_weight:
                 everywhere = product_without([square.sum(axis=0) for square in squares], mode)
                 packed = packed + tensor.gap_weight * (everywhere.conj() - packed)
-            projection, packed = np.ascontiguousarray(projection), np.ascontiguousarray(packed)
-            volume = solve_rows(
-                solved,
-                covariances[mode],
-                grams,
-                packed,
-                projection,
-                noise,
-                noise / self.priors[mode],
-            )
+            projection = np.ascontiguousarray(projection)
+            packed = np.ascontiguousarray(packed)
+            rule = self.rules[mode]
+            noise = self.noise if self.shrink and rule.may_shrink else 0.0
+            ridge = noise / self.priors[mode]
+            factor = np.empty(factors[mode].shape, projection.dtype)
+            grams = self.grams[: len(factor)]
+            volume = solve_rows(factor, covariances[mode], grams, packed, projection, noise, ridge)
             if rule is not FREE:
-                factor[:] = rule.improved_rows(factor, grams, projection)
+                factor = rule.improved_rows(factors[mode], grams, projection)
             size = second_moments(squares[mode], factor, covariances[mode])
             if noise:
                 self.priors[mode] = size / factor.size + TINY**0.5
-                cost += factor.size * log(self.priors[mode] / noise) + volume
-        explained = column_products(packed, squares[-1]).real @ (2.0 - self.is_diagonal)
+                complexity += factor.size * log(self.priors[mode] / noise) + volume
+            yield factor
+        explained = column_products(packed, squares[-1]).real @ self.repeats
         loss = float(tensor.energy - 2 * inner(factor, projection) + explained)
         loss = max(loss, EPSILON * tensor.energy)
-        if not self.shrink:
-            return model, loss, loss
         self.noise = loss / tensor.n_observed
-        return model, cost + tensor.n_observed * log(self.noise), tensor.n_observed
-
-
-def fit_rows(
-    tensor: Masked, start: Factors, constraints: Constraints, limits: Limits, shrink: bool
-) -> Polished:
-    start = constraints.nearest(start)
-    posterior = _Posterior(tensor, start, constraints, shrink)
-    rounding = 1e-9 * tensor.n_observed if shrink else 100 * EPSILON * tensor.energy
-    model, n_iter, change = iterate(posterior.sweep, stack(start), limits, rounding)
-    model, cost, _ = posterior.sweep(model)
-    factors = constraints.nearest(tensor.unstack(model))
-    return Polished(factors, tensor.misfit(stack(factors))[0], n_iter, change, cost=cost)
+        self.cost = loss * exp(min(complexity / tensor.n_observed, -log(TINY) / 2))
 
 
 @kernel

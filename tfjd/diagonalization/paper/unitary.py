@@ -11,7 +11,7 @@ The first is to be large and the second small, so v is an eigenvector of a 3×3 
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
-from tfjd.diagonalization.solvers.packed import mirror, swap_if_heavier
+from tfjd.diagonalization.paper.packed import mirror, swap_if_heavier
 from tfjd.runtime.compilation import kernel, subroutine
 
 # Rotations in the three planes in turn; this many bring a 3×3 matrix to diagonal form.

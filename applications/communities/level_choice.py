@@ -1,49 +1,49 @@
-"""Which rung of the ladder to report, when neither a count nor a resolution is given.
+"""Which level of the coarsened graph to report, when neither a count nor a resolution is given.
 
 Modularity's own resolution is the usual answer. It joins small communities that are plainly
 separate, and it splits sparse graphs further than their edges warrant. Description length tells
 those cases.
 """
 
+from tfjd.applications.communities.coarsening import Levels
 from tfjd.applications.communities.groups import Groups
-from tfjd.applications.communities.ladder import Ladder
 
 LOWEST = 0.5
 # Groups are all but cliques if this share of their pairs is linked, and they keep this much weight.
 CLIQUE_DENSITY, CLIQUE_SHARE = 0.8, 0.7
-# A rung is on a plateau if the one below has under this many times as many groups.
+# A level is on a plateau if the one below has under this many times as many groups.
 PLATEAU = 1.25
 # Joining groups shows nothing more if its modularity, on the edges between them, is below this.
 FLAT = 0.16
-# Off a plateau, a finer rung must save this much more.
+# Off a plateau, a finer level must save this much more.
 CLEARLY = 0.1
-# The coarser rung is taken if it keeps these shares of the modularity and of the saving.
+# The coarser level is taken if it keeps these shares of the modularity and of the saving.
 KEPT_MODULARITY, KEPT_SAVING = 0.95, 0.85
 
 
-def choose_rung(ladder: Ladder) -> int:
-    """Choose in a ladder whose last two rungs are at the resolutions 1 and `LOWEST`."""
-    levels = [rung.groups for rung in ladder]
-    usual = len(levels) - 2
-    best = max(range(usual, 0, -1), key=lambda rung: levels[rung].saving)
-    fine, coarse = levels[usual:]
-    is_better = levels[best].saving - fine.saving > CLEARLY * abs(fine.saving)
-    is_flat = joining_gain(levels[best], fine) < FLAT
-    if best < usual and (_is_plateau(levels, best) or (is_better and is_flat)):
+def choose_level(levels: Levels) -> int:
+    """Choose among levels whose last two are at the resolutions 1 and `LOWEST`."""
+    graphs = [level.groups for level in levels]
+    usual = len(graphs) - 2
+    best = max(range(usual, 0, -1), key=lambda level: graphs[level].saving)
+    fine, coarse = graphs[usual:]
+    is_better = graphs[best].saving - fine.saving > CLEARLY * abs(fine.saving)
+    is_flat = joining_gain(graphs[best], fine) < FLAT
+    if best < usual and (_is_plateau(graphs, best) or (is_better and is_flat)):
         return best
     is_as_good = (
         coarse.modularity() >= KEPT_MODULARITY * fine.modularity()
         and coarse.saving >= KEPT_SAVING * fine.saving > 0
     )
-    return usual + (is_as_good and not _is_plateau(levels, usual))
+    return usual + (is_as_good and not _is_plateau(graphs, usual))
 
 
-def clique_rung(ladder: Ladder) -> int | None:
-    """Return the coarsest rung of near cliques, if there is one. They need no further evidence."""
-    nodes = ladder[0].groups
+def clique_level(levels: Levels) -> int | None:
+    """Return the coarsest level of near cliques, if there is one. They need no further evidence."""
+    nodes = levels[0].groups
     usual_weight = nodes.total / len(nodes.ends)
-    for rung in range(len(ladder) - 1, 0, -1):
-        groups = ladder[rung].groups
+    for level in range(len(levels) - 1, 0, -1):
+        groups = levels[level].groups
         pairs = groups.sizes * (groups.sizes - 1)
         linked = (groups.inside / usual_weight).clip(max=pairs)
         large = groups.sizes > 2
@@ -52,7 +52,7 @@ def clique_rung(ladder: Ladder) -> int | None:
             and groups.inside[large].sum() >= CLIQUE_SHARE * groups.total
             and linked.sum() >= CLIQUE_DENSITY * pairs.sum()
         ):
-            return rung
+            return level
     return None
 
 
@@ -65,9 +65,9 @@ def joining_gain(fine: Groups, coarse: Groups) -> float:
     return observed - expected
 
 
-def _is_plateau(levels: list[Groups], rung: int) -> bool:
+def _is_plateau(graphs: list[Groups], level: int) -> bool:
     # The inverse of the expected share counts the groups by their volume.
-    return levels[rung].shares[1] < PLATEAU * levels[rung - 1].shares[1]
+    return graphs[level].shares[1] < PLATEAU * graphs[level - 1].shares[1]
 
 
 def splitting_gain(coarse: Groups, fine: Groups) -> float:

@@ -8,11 +8,9 @@ import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
 from tfjd.linalg.columns import column_products, extend_columns, nearest_orthonormal
-from tfjd.runtime.compilation import kernel
 from tfjd.tensor.kruskal import Factors, balance, normalize, solve_gram, stack
+from tfjd.tensor.refinement.row_kernels import COORDINATE_PASSES, nonnegative_rows
 
-# Coordinate descent is cheap beside a pass over the tensor, so each mode is solved almost fully.
-COORDINATE_PASSES = 6
 # A component clipped to nothing keeps this weight, far below any tensor's, so that it can return.
 DORMANT = 1e-70
 
@@ -53,7 +51,8 @@ class Rule:
 
 
 class NonNegative(Rule):
-    survives_compression = carries_signs = False
+    survives_compression = False
+    carries_signs = False
 
     def signs(self, factor: Array) -> Array:
         return np.where(np.einsum("ir,ir->r", factor, np.abs(factor)) < 0, -1.0, 1.0)
@@ -65,7 +64,8 @@ class NonNegative(Rule):
         return self.improved_rows(factor, gram[None], projection)
 
     def improved_rows(self, factor: Array, grams: Array, projection: Array) -> Array:
-        rows, grams = factor.copy(), np.ascontiguousarray(grams)
+        rows = factor.copy()
+        grams = np.ascontiguousarray(grams)
         nonnegative_rows(rows, grams, np.ascontiguousarray(projection), COORDINATE_PASSES)
         return rows
 
@@ -113,7 +113,10 @@ class Fixed(Rule):
         return factor
 
 
-FREE, NONNEGATIVE, ORTHONORMAL, FIXED = Rule(), NonNegative(), Orthonormal(), Fixed()
+FREE = Rule()
+NONNEGATIVE = NonNegative()
+ORTHONORMAL = Orthonormal()
+FIXED = Fixed()
 
 
 @dataclass(frozen=True)
@@ -175,21 +178,3 @@ class Constraints:
         lengths = np.maximum(weights, DORMANT) ** (1 / len(units))
         pairs = zip(self.rules, units, strict=True)
         return [rule.nearest_directions(unit) * lengths for rule, unit in pairs]
-
-
-@kernel
-def nonnegative_rows(rows: Array, grams: Array, targets: Array, n_passes: int) -> None:
-    """Lower x G xᵀ − 2 x·b over x ≥ 0 for each row x and its target b, a coordinate at a time.
-
-    There is one G for all rows, or one for each. Rows are the inner loop, as they are independent.
-    """
-    n_rows, k = rows.shape
-    stride = 1 if len(grams) > 1 else 0
-    for _ in range(n_passes):
-        for r in range(k):
-            for i in range(n_rows):
-                own, slope = i * stride, targets[i, r]
-                for s in range(k):
-                    slope -= grams[own, r, s] * rows[i, s]
-                if grams[own, r, r] > 0:
-                    rows[i, r] = max(rows[i, r] + slope / grams[own, r, r], 0.0)

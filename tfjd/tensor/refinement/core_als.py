@@ -1,4 +1,4 @@
-"""Rough least squares on a core, one mode at a time, for starts that are only to be compared.
+"""Alternating least squares on a compressed core, for restarts that are only to be compared.
 
 A sweep over a core takes less time than a call from Python, so here the loop is compiled too.
 """
@@ -8,18 +8,21 @@ from itertools import pairwise
 import numpy as np
 
 from tfjd.arrays import Array, Flags, Indices
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.blas import inner, multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.tensor.compression import Compression
 from tfjd.tensor.kruskal import Factors, stack
-from tfjd.tensor.polish.constraints import NONNEGATIVE, Constraints
-from tfjd.tensor.polish.normal_equations import invert_damped, product_into
-from tfjd.tensor.polish.progress import Limits, Polished
+from tfjd.tensor.normal_equations import product_into
+from tfjd.tensor.refinement.constraints import NONNEGATIVE, Constraints
+from tfjd.tensor.refinement.estimate import Estimate
+from tfjd.tensor.refinement.row_kernels import solve_factor
 
+# A sweep over a core is cheap, so its non-negative modes are solved only roughly.
 COORDINATE_PASSES = 2
 
 
-class RoughFits:
+class CoreALS:
     """Fits that keep non-negative modes so, and leave all others free.
 
     A non-negative mode's factor has the tensor's rows, and a free one's the core's.
@@ -46,7 +49,7 @@ class RoughFits:
     def expand(self, factors: Factors) -> Factors:
         return self.compression.expand(factors, self.is_bounded)
 
-    def fit(self, start: Factors, limits: Limits) -> Polished:
+    def fit(self, start: Factors, limits: Limits) -> Estimate:
         model, (n_modes, size) = stack(start), self.unfoldings.shape
         k, energy = model.shape[1], self.compression.core.energy
         pairs, rows = np.empty((size // self.widths.min(), k)), np.empty((len(model), k))
@@ -54,7 +57,7 @@ class RoughFits:
         given = model, self.unfoldings, self.stacked_lifts, self.offsets, self.widths
         space = inside, np.zeros((n_modes + 2, k, k)), pairs, rows
         loss = _descend(*given, self.is_bounded, energy, limits.tol, limits.max_iter, *space)
-        return Polished([model[a:b] for a, b in pairwise(self.offsets)], loss)
+        return Estimate([model[a:b] for a, b in pairwise(self.offsets)], loss)
 
 
 @kernel
@@ -74,7 +77,7 @@ def _descend(
     rows: Array,
 ) -> float:
     n_modes, k, loss = len(widths), model.shape[1], np.inf
-    grams, gram, inverse = squares[:n_modes], squares[n_modes], squares[n_modes + 1]
+    grams, gram, inverse = squares[:n_modes], squares[n_modes : n_modes + 1], squares[n_modes + 1]
     for step in range(-n_modes, max_iter * n_modes):  # The first round only takes in the start.
         n = step % n_modes
         factor, lift = model[offsets[n] : offsets[n + 1]], lifts[offsets[n] : offsets[n + 1]]
@@ -92,23 +95,12 @@ def _descend(
                 filled *= widths[m]
             multiply(image, 0, 1, unfoldings[n].reshape(widths[n], filled), pairs[:filled])
             multiply(target, 0, 1, lift[:, : widths[n]], image)
-            product_into(gram, grams, n, n)
-            if is_bounded[n]:
-                for r in range(COORDINATE_PASSES * k):
-                    own = gram[r % k]
-                    for i in range(len(factor)):
-                        slope = target[i, r % k]
-                        for s in range(k):
-                            slope -= own[s] * factor[i, s]
-                        moved = factor[i, r % k] + slope / (own[r % k] + 1e-300)
-                        factor[i, r % k] = max(moved, 1e-30)
-            else:
-                invert_damped(inverse, gram, 1e-12)
-                multiply(factor, 0, 1, target, inverse)
+            product_into(gram[0], grams, n, n)
+            solve_factor(factor, gram, target, COORDINATE_PASSES * is_bounded[n], inverse)
         multiply(inside[n, : widths[n]], 0, 1, lift[:, : widths[n]].T, factor)
         multiply(grams[n], 0, 1, factor.T, factor)
         if step >= 0 and n == n_modes - 1:
-            before, loss = loss, energy - 2 * inner(factor, target) + inner(grams[n], gram)
+            before, loss = loss, energy - 2 * inner(factor, target) + inner(grams[n], gram[0])
             if not before - loss > tol * loss:
                 break
     return loss

@@ -5,15 +5,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.compression import compress, solve_mode
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.kruskal import stack, to_dense
-from tfjd.tensor.polish.constraints import FREE, NONNEGATIVE, Constraints, nonnegative_rows
-from tfjd.tensor.polish.normal_equations import damped_step
-from tfjd.tensor.polish.poisson import share_counts
-from tfjd.tensor.polish.progress import Limits
-from tfjd.tensor.polish.rough import RoughFits
-from tfjd.tensor.polish.variational import second_moments, solve_rows
+from tfjd.tensor.normal_equations import damped_step
+from tfjd.tensor.refinement.constraints import FREE, NONNEGATIVE, Constraints, nonnegative_rows
+from tfjd.tensor.refinement.core_als import CoreALS
+from tfjd.tensor.refinement.poisson import share_counts
+from tfjd.tensor.refinement.variational import second_moments, solve_rows
 
 
 @pytest.mark.parametrize("shape", [(5, 4, 6), (4, 2, 3, 5)])
@@ -73,14 +73,14 @@ def test_rows_get_their_posterior_means_and_moments():
 def test_a_rough_sweep_is_alternating_least_squares_that_keeps_its_bounds(shape):
     rng = np.random.default_rng(0)
     compression = compress(Dense(rng.random(shape)), 2, (), rng)
-    fits = RoughFits(compression, Constraints((FREE,) * len(shape)))
+    fits = CoreALS(compression, Constraints((FREE,) * len(shape)))
     expected = fits.random(2, rng)
     found = fits.fit(expected, Limits(0.0, 1))
     for mode in range(len(shape)):
         expected[mode] = solve_mode(compression.core, expected, mode)
     assert_allclose(stack(found.factors), stack(expected), rtol=1e-6)
     assert found.loss == pytest.approx(compression.core.misfit(stack(expected))[0])
-    fits = RoughFits(compression, Constraints((NONNEGATIVE,) * len(shape)))
+    fits = CoreALS(compression, Constraints((NONNEGATIVE,) * len(shape)))
     bounded = fits.fit(fits.random(2, rng), Limits(0.0, 5))
     assert stack(bounded.factors).min() >= 0
     assert bounded.loss < 0.3 * compression.core.energy

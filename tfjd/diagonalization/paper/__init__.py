@@ -1,0 +1,1 @@
+"""The algorithms and the lemmas of the paper, one file for each."""

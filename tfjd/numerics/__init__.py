@@ -1,0 +1,1 @@
+"""What every layer iterates with. It knows no model."""

@@ -1,1 +1,0 @@
-"""From the projections' answer to the best model of the whole tensor."""
