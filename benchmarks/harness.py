@@ -17,6 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_info, threadpool_limits
 
 Result = TypeVar("Result")
+Table = Callable[..., None]
 
 # A call is repeated until this much time has gone by, and its best time counts.
 SECONDS_PER_CASE = 0.6
@@ -26,9 +27,9 @@ PAUSE = 0.2
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 
-def main(description: str | None, peers: list[str], *tables: Callable[..., None]) -> None:
+def main(description: str | None, peers: list[str], *tables: Table, **named_tables: Table) -> None:
     """Print the tables that the command line names. One with a parameter gets the data folder."""
-    by_name = {table.__name__: table for table in tables}
+    by_name = {table.__name__: table for table in tables} | named_tables
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(by_name)}; all by default")
     parser.add_argument("--data", type=Path, help="the folder of real data sets")

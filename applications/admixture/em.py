@@ -16,8 +16,6 @@ from tfjd.arrays import Array, Indices
 from tfjd.numerics.fixed_point import Iterations, Limits, Progress, converge
 from tfjd.runtime.compilation import kernel
 
-# The start is mixed with this share of the corpus's word frequencies, so that no word is ruled out.
-BACKGROUND = 0.1
 # A word's pseudo-count in one topic, and its most in all together. Any more starves small topics.
 SMOOTHING, TOTAL_SMOOTHING = 0.1, 2.0
 # Passes over a new document before its mixture is used.
@@ -52,13 +50,6 @@ def word_probabilities(counts: Array, smoothing: float) -> Array:
     smoothed = np.add(counts, smoothing, dtype=np.float32)
     smoothed *= (1 / (np.ones(len(counts)) @ counts + smoothing * len(counts))).astype(np.float32)
     return smoothed
-
-
-def cautious_start(topics: Topics, word_counts: Array, learn_prior: bool) -> Topics:
-    """Rule no word out, and take the mixtures to be sparse until EM shows that they are not."""
-    background = np.outer(word_counts / word_counts.sum(), topics.counts.sum(axis=0))
-    prior = topics.prior / max(topics.prior.sum(), 1) if learn_prior else topics.prior
-    return Topics((1 - BACKGROUND) * topics.counts + BACKGROUND * background, prior)
 
 
 def refine(

@@ -22,11 +22,7 @@ Evidence = Callable[[Array], Array]
 # How firmly a node starts in its nearest community: all but wholly, unless there is a near tie.
 FIRMNESS = 200.0
 # Real graphs keep trading a few border nodes for ever, to no gain.
-LIMITS = Limits(1e-3, 12)
-# All nodes move at once, so each goes half way; otherwise neighbours would swap sides in step.
-STEP = 0.5
-# Two communities are parts of one if ω between them is above one and this share of ω within.
-PARTS = 0.05
+LIMITS = Limits(2e-3, 12)
 
 
 def firm(cosines: Array) -> Array:
@@ -52,9 +48,8 @@ def refine(
             if other:
                 evidence += other(current)
             updated = softmax_rows(evidence)
-            step = STEP * (updated - current)
-            current = current + step
-            yield updated, np.abs(step).sum() / len(step)
+            yield updated, np.abs(updated - current).sum() / len(current)
+            current = updated
 
     posteriors, _ = converge(passes(start), LIMITS)
     if other:
@@ -85,24 +80,6 @@ def saving(layers: Sequence[Network], labels: Indices) -> float:
         n_free = (k - 1) ** 2 if layer.directed else k * (k - 1) / 2
         cost += n_free / 2 * np.log1p(layer.weights.sum() / k**2)
     return log_likelihood(layers, labels) - cost
-
-
-def join_parts(network: Network, posteriors: Array) -> Array:
-    """Join communities that are only parts of one, and drop those that have no node."""
-    posteriors = posteriors[:, np.unique(posteriors.argmax(axis=1))] + np.float32(1e-30)
-    links = matmul(posteriors.T, network.outgoing.times(posteriors)).astype(np.float64)
-    groups = np.eye(len(links))
-    while groups.shape[1] > 1:
-        affinity = _affinity(groups.T @ links @ groups, False)
-        inside = np.sqrt(np.diagonal(affinity))
-        closeness = np.triu((affinity > 1) * affinity / inside / inside[:, None], 1)
-        if closeness.max() < PARTS:
-            break
-        first, second = np.unravel_index(closeness.argmax(), closeness.shape)
-        groups[:, first] += groups[:, second]
-        groups = np.delete(groups, second, axis=1)
-    joined = posteriors @ groups.astype(np.float32)
-    return joined / joined.sum(axis=1, keepdims=True)
 
 
 def softmax_rows(scores: Array) -> Array:

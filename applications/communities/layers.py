@@ -24,8 +24,6 @@ MUTE = 0.01
 FAINT = 0.85
 # The search for the count goes on past this many counts that are no better.
 PATIENCE = 2
-# A layer that was too faint for the spectrum takes a few rounds to be heard.
-LAST_ROUNDS = 3
 
 
 def layered_partition(layers: Sequence[Network], total: Network, request: Request) -> Partition:
@@ -79,10 +77,8 @@ def _from_factors(layers: Sequence[Network], request: Request) -> Partition | No
             k = trial if fitted(trial)[0] > fitted(k)[0] else k
             trial += step
     posteriors = fitted(k)[1]
-    for _ in range(LAST_ROUNDS if request.refine else 0):
-        before, posteriors = posteriors, block_model.refine(layers, posteriors, cohesive=False)
-        if np.mean(before.argmax(axis=1) != posteriors.argmax(axis=1)) < 0.01:
-            break
+    if request.refine and len(telling) < len(layers):
+        posteriors = block_model.refine(layers, posteriors, cohesive=False)
     return Partition.of(posteriors, exact=bool(request.k))
 
 

@@ -17,8 +17,6 @@ from tfjd.arrays import Flags, Indices
 
 # The moments are taken on the coarsest level with this many groups for each community.
 GROUPS_PER_COMMUNITY = 3
-# The coarsest groups replace the moments' communities if their modularity is higher by this.
-MARGIN = 0.0005
 MOST_JOININGS = 4
 EASING = 0.4
 
@@ -49,7 +47,7 @@ def communities_on(
         uncoarsen(upper, np.arange(k), resolution, least),
     )
     ours, theirs = (groups.merged(found).modularity(resolution) for found in (labels, rival))
-    labels = uncoarsen(lower, rival if theirs > ours + MARGIN else labels, resolution, least)
+    labels = uncoarsen(lower, rival if theirs > ours else labels, resolution, least)
     return labels if exact else _settled(nodes, labels, resolution)
 
 
@@ -97,11 +95,7 @@ def _settled(nodes: Groups, labels: Indices, resolution: float) -> Indices:
     for _ in range(MOST_JOININGS):
         communities = nodes.merged(labels)
         joined = communities.moved(None, resolution)
-        if (
-            communities.merged(joined).modularity(resolution)
-            < communities.modularity(resolution) + MARGIN
-        ):
-            labels = joined[labels]
+        if joined.max() + 1 == len(communities):
             break
         labels = nodes.moved(joined[labels], resolution)
     return components_of(nodes.within(labels).links)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from tfjd.applications.communities import block_model, embedding, level_choice, spectral
 from tfjd.applications.communities.chance import excess_modularity
 from tfjd.applications.communities.coarsening import coarsen_to, coarsen_to_count
-from tfjd.applications.communities.groups import Groups, label_cost, surprise
+from tfjd.applications.communities.groups import Groups, surprise
 from tfjd.applications.communities.multilevel import communities_on, eased, parted
 from tfjd.applications.communities.network import Network, components_of
 from tfjd.applications.communities.outcome import Partition, Request
@@ -15,8 +15,6 @@ from tfjd.arrays import Indices
 
 # The nodes' own points are used for this few communities, or up to this many nodes × k.
 FEW, MOST_COMMUNITIES, MOST_ENTRIES = 12, 64, 500_000
-# Communities are plain if they save this share of what their labels cost.
-PLAIN = 0.15
 # If uncoarsening raises modularity by this factor, the coarsening joined the wrong groups.
 MENDED = 1.15
 # Groups with a common pattern of links replace tightly linked ones if they explain this many times
@@ -134,16 +132,10 @@ def _is_thin(network: Network) -> bool:
 
 
 def _is_plain(nodes: Groups, found: Partition, network: Network) -> bool:
-    """Say whether the communities describe the graph much more briefly than its components do."""
+    """Say whether the communities describe the graph more briefly than its components do."""
     communities = nodes.merged(found.labels)
-    components = nodes.merged(network.components) if network.components.any() else None
-    margin = PLAIN * (
-        label_cost(communities.sizes) - (label_cost(components.sizes) if components else 0)
-    )
-    return (
-        communities.saving - (components.saving if components else 0) >= margin
-        and len(communities) > 1
-    )
+    components = nodes.merged(network.components).saving if network.components.any() else 0.0
+    return len(communities) > 1 and communities.saving >= components
 
 
 def _second_opinion(

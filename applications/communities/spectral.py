@@ -36,8 +36,6 @@ def cohesive(
     )
     if refine:
         posteriors = block_model.refine([network], posteriors, cohesive=True)
-        if n_communities is None:
-            posteriors = block_model.join_parts(network, posteriors)
     return posteriors, found
 
 

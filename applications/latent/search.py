@@ -38,11 +38,9 @@ class Search:
             return best
         best = self._race(best, starts)
         for _ in range(2 * k if self.model.family.points is not None else 0):
-            moves = islice(self._split_and_merge(best.classes), PATIENCE)
-            goal = self.score(best) + self.limits.tol
-            best = self._race(best, moves, goal)
-            if self.score(best) <= goal:
+            if (moved := self._better_by_a_move(best)) is None:
                 break
+            best = moved
         if self.model.n_parameters(k) > OVERFITTED * self.model.n_samples:
             best = self._race(best, [self._annealed(best.classes)])
         return best
@@ -54,13 +52,16 @@ class Search:
     def _fit(self, start: Classes, goal: float = -np.inf) -> Fit:
         return expectation_maximisation(self.model, start, self.limits, goal)
 
-    def _race(self, best: Fit, starts: Iterable[Classes], enough: float = np.inf) -> Fit:
-        return race(
-            chain([best], (self._fit(start, best.score) for start in starts)),
-            lambda fit: -self.score(fit),
-            self.limits.tol,
-            lambda fit: self.score(fit) > enough,
-        )
+    def _race(self, best: Fit, starts: Iterable[Classes]) -> Fit:
+        fits = chain([best], (self._fit(start, best.score) for start in starts))
+        return race(fits, lambda fit: -self.score(fit), self.limits.tol)
+
+    def _better_by_a_move(self, best: Fit) -> Fit | None:
+        for start in islice(self._split_and_merge(best.classes), PATIENCE):
+            fit = self._fit(start, best.score)
+            if self.score(fit) > self.score(best) + self.limits.tol:
+                return fit
+        return None
 
     def _annealed(self, classes: Classes) -> Classes:
         softened = posterior(self.model.log_joint(classes) / TEMPERATURE)[1]

@@ -26,8 +26,6 @@ PRIOR_SKILL = 1.5
 USUALLY_KNOWN = 0.5
 # All these pulls double when workers have only this many votes a class, and then grow fast.
 ENOUGH_VOTES = 14.0
-# Where votes are few, the crowd is taken to know at least this.
-LEAST_KNOWN = 0.2
 # Even the best worker may slip.
 MOST_KNOWN = 0.99
 # The classes are drawn towards equal shares by this many tasks each.
@@ -150,7 +148,7 @@ class Votes:
         by_chance = (truths * self.guesses) @ np.ones(k)
         beyond, room = np.einsum("wcc->w", counts) - by_chance, self.activity - by_chance
         usual = (beyond.sum() + PRIOR_SKILL * USUALLY_KNOWN) / (room.sum() + PRIOR_SKILL)
-        knows = (beyond + skill * max(usual, LEAST_KNOWN * (1 - 1 / doubt))) / (room + skill)
+        knows = (beyond + skill * max(usual, 0)) / (room + skill)
         knows = np.minimum(np.maximum(knows, 0), MOST_KNOWN)[:, None, None]
         simpler, answers = (
             knows * np.eye(k) + (1 - knows) * self.guesses[:, None],

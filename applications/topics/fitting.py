@@ -88,7 +88,8 @@ def _from_words(
     if not request.refine:
         return Fitted(topics, smoothing)
     learns = request.prior is None
-    start = em.cautious_start(topics, census.word_counts, learns)
+    # The mixtures are taken to be sparse until EM shows that they are not.
+    start = topics._replace(prior=topics.prior / max(topics.prior.sum(), 1)) if learns else topics
     is_last = request.mixed is not False and (has_gap or allowed is not None)
     limits = request.limits
     if not is_last:

@@ -47,21 +47,23 @@ def leading_eigenpairs(
     """Return a pair for each column of `start`, after at most `n_passes` products.
 
     This is Chebyshev-filtered subspace iteration (Zhou, Saad, Tiago and Chelikowsky 2006). Each
-    round damps all eigenvalues below the block's lowest. An operator with strong negative
-    eigenvalues needs a `bound` on their magnitude.
+    round damps the eigenvalues from the most negative one yet seen up to the block's lowest.
+    A `bound` on their magnitude, where it is known, saves the rounds that find that range.
     """
     pairs = _rayleigh_ritz(times, start)
     n_left = n_passes - 1
+    bottom = -(bound or 0.0)
     while n_left and not is_settled(pairs):
         top = bound or float(pairs.values[0])
-        cut = max(float(pairs.values[-1]), top * np.finfo(pairs.vectors.dtype).eps, 0.0)
+        cut = max(float(pairs.values[-1]), top * float(np.finfo(pairs.vectors.dtype).eps), 0.0)
         # A random block says nothing yet about the range of the spectrum.
         if bound is None and (n_left == n_passes - 1 or not cut):
             degree = 1
             block = pairs.images
         else:
-            centre = float(cut - (bound or cut)) / 2
-            radius = float(cut - centre)
+            bottom = min(bottom, float(pairs.values[-1]), -cut)
+            centre = (cut + bottom) / 2
+            radius = (cut - bottom) / 2
             degree = min(_safe_degree((top - centre) / radius, pairs.vectors.dtype), n_left)
             block = _filtered(times, pairs, centre, radius, degree)
         pairs = _rayleigh_ritz(times, block)

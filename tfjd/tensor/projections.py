@@ -25,8 +25,6 @@ from tfjd.tensor.plan import Plan
 
 # A refinement follows, and moves the factors further than more iterations here would.
 BEFORE_REFINING = Limits(1e-2, 6)
-# Above two sides the refinement has many more local optima, and needs a better start.
-BEFORE_REFINING_MANY = Limits(1e-4, 30)
 # Trying every grouping takes 3 ** order steps.
 MOST_MODES_GROUPED = 8
 
@@ -67,8 +65,7 @@ def _above_sides(core: Array, groups: Groups, rank: int, plan: Plan) -> Factors 
     rank = min(rank, n_slices)
     if not max(sides) < rank <= reach(sides[0], sides[1], bool(plan.tied)):
         return None
-    limits = BEFORE_REFINING_MANY if plan.refine else plan.limits
-    settings = Settings(plan.rng, limits=limits)
+    settings = Settings(plan.rng, limits=BEFORE_REFINING if plan.refine else plan.limits)
     left, right = _unfold(rank_one_members(_as_matrices(core, groups), rank, settings), sides)
     left = unit_columns(left)
     return _all_modes(core, groups, [left] if plan.tied else [left, right], plan)

@@ -54,7 +54,7 @@ def chain(n, seed, refine):
 @pytest.mark.parametrize("fit", [numeric_views, mixed_views, gaussians, chain])
 def test_the_moment_estimate_converges_and_em_improves_it(fit):
     few, many, refined = (
-        np.median([fit(n, seed, refine) for seed in range(5)])
+        np.mean([fit(n, seed, refine) for seed in range(8)])
         for n, refine in [(2000, False), (50_000, False), (2000, True)]
     )
     assert many < 0.4 * few

@@ -1,0 +1,205 @@
+"""The steps that the ablation turns off, each as replacements for names inside `tfjd`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from tfjd.applications.admixture.moments import Estimate, Moments
+from tfjd.applications.latent import multiview
+from tfjd.applications.latent.starts import k_means, nearest
+from tfjd.applications.latent.votes import Votes
+from tfjd.arrays import Array
+from tfjd.linalg.columns import unit_columns
+from tfjd.numerics.fixed_point import Limits
+from tfjd.tensor.kinds.dense import Dense
+from tfjd.tensor.refinement import search
+from tfjd.tensor.uneven.fitting import _first_factor
+
+Patches = dict[str, Any]
+Generator = np.random.Generator
+NEVER = np.inf
+START = "**the start by joint diagonalization**"
+
+
+@contextmanager
+def patched(patches: Patches) -> Iterator[None]:
+    """Replace each name, which must exist, for the length of the block."""
+    with ExitStack() as stack:
+        for name, value in patches.items():
+            stack.enter_context(mock.patch(f"tfjd.{name}", value))
+        yield
+
+
+def _random_rotation(_: Any, d: int, settings: Any) -> tuple[list[Array], None]:
+    return [np.linalg.qr(settings.rng.standard_normal((d, d))).Q], None
+
+
+def _random_factors(core: Array, rank: int, plan: Any) -> list[Array]:
+    return search.random_start(Dense(core), rank, plan.on_core()).factors
+
+
+def _random_topics(moments: Moments, k: int, _: Any, rng: Generator) -> Estimate:
+    return Estimate(moments.mean[:, None] * rng.exponential(size=(len(moments.mean), k)), 1, False)
+
+
+def _k_means_directions(points: Array, rng: Generator, _: Any = None) -> Array:
+    return unit_columns(k_means(points, points.shape[1], rng).T)
+
+
+def _k_means_pairs(first: Array, second: Array, rng: Generator) -> list[Array]:
+    return np.split(k_means(np.c_[first, second], first.shape[1], rng).T, 2)
+
+
+def _k_means_posteriors(points: Array, k: int, rng: Generator) -> Array:
+    return 1.0 * (nearest(points, k_means(points, k, rng)) == np.arange(k)[:, None])
+
+
+def _random_means(views: list[Any], k: int, rng: Generator) -> tuple[Array, list[Array]]:
+    means = [view.mean(axis=0) * rng.exponential(size=(k, view.shape[1])) for view in views]
+    return np.full(k, 1 / k), means
+
+
+def _restarts_in_full(target: Any, _: Any, model: Any, plan: Any) -> Any:
+    return search._restarts(target, model.rank, plan)
+
+
+SOLVERS = "diagonalization.solvers."
+SEARCH = "tensor.refinement.search."
+PARAFAC2 = "tensor.uneven.fitting."
+TOPICS = "applications.topics."
+ADMIXTURE = "applications.admixture."
+GRAPHS = "applications.communities."
+LATENT = "applications.latent."
+
+ANDERSON = {"Anderson acceleration": {"numerics.anderson.FAST": NEVER}}
+AGREEMENT = {"ending a race when three agree": {"numerics.starts.AGREEMENT": NEVER}}
+CP = {
+    START: {"tensor.factorize.factorize_by_projections": _random_factors},
+    "restarts": {SEARCH + "N_RESTARTS": 0, SEARCH + "_core_restarts": lambda *_: iter(())},
+}
+CORE_RESTARTS = {"restarting on the core": {SEARCH + "_core_restarts": _restarts_in_full}}
+TOPIC_STEPS = {
+    START: {TOPICS + "fitting.moment_topics": _random_topics},
+    "the cap on a document's weight": {ADMIXTURE + "moments.LENGTH_CAP": NEVER},
+    "waiting for the prior": {ADMIXTURE + "em.RISING": 0},
+    "a loose first EM": {TOPICS + "fitting.LOOSER": 1},
+    "one topic for a short document": {TOPICS + "fitting.SHORT": 0},
+    "the background of one-topic passes": {TOPICS + "one_topic.BACKGROUND": 1e-3},
+    "taking the background out at the end": {TOPICS + "fitting.LAST_BACKGROUND": 0},
+}
+GRAPH_STEPS = {
+    START: {
+        GRAPHS + "moments.cluster_directions": _k_means_directions,
+        GRAPHS + "spectral.paired_directions": _k_means_pairs,
+    },
+    "roles": {GRAPHS + "partition.ROLES_MARGIN": 1e9},
+}
+MOVES = {
+    "split-and-merge moves": {LATENT + "search.PATIENCE": 0},
+    "giving up a start that is behind": {LATENT + "em.CATCHING_UP": NEVER},
+}
+
+# For each suite of `ablation_cases.py`, its steps by name.
+STEPS: dict[str, dict[str, Patches]] = {
+    "engine": {
+        "the eigenvector start": {"diagonalization.route._start": lambda m, *_: np.eye(len(m[0]))},
+        **ANDERSON,
+        "over-relaxation": {"diagonalization.paper.jacobi.SLOW": NEVER},
+        "simultaneous rotations": {SOLVERS + "simultaneous.SIMULTANEOUS_FROM": NEVER},
+        "single precision": {SOLVERS + "gauss_newton.SINGLE_FROM": NEVER},
+        "packed triangles": {SOLVERS + "contraction.MANY": NEVER},
+        "least squares before the likelihood": {
+            "diagonalization.route.LEAST_SQUARES_FIRST": Limits(1e-2, 1)
+        },
+    },
+    "sources": {
+        START: {"applications.signals.separation.solve": _random_rotation},
+        **ANDERSON,
+        "turning half-mixed pairs": {"applications.signals.likelihood.MOST_ESCAPES": 0},
+    },
+    "cp": {
+        **CP,
+        **AGREEMENT,
+        "no restarts after a close fit": {SEARCH + "NEGLIGIBLE_TERM": 0},
+    },
+    "sparse": CP,
+    "planted": CP,
+    "nonnegative": {
+        **CP,
+        **ANDERSON,
+        **CORE_RESTARTS,
+        "refining only a new optimum": {SEARCH + "SAME_OPTIMUM": NEVER},
+        "refining through the core": {"tensor.compression.SAVING": NEVER},
+    },
+    "gaps": {
+        **CP,
+        **ANDERSON,
+        **CORE_RESTARTS,
+        "full restarts when most is hidden": {SEARCH + "MOSTLY_SEEN": 0},
+        "the weight on gaps": {"tensor.refinement.gaps.CERTAIN": NEVER},
+    },
+    "counts": {
+        START: CP[START],
+        "restarts": {SEARCH + "N_RESTARTS_FOR_COUNTS": 0},
+        "restarts from parts of the best": {SEARCH + "N_RESTARTS": 99},
+        **ANDERSON,
+    },
+    "parafac2": {
+        START: {PARAFAC2 + "_first_factor": lambda c, r, n, rng: _first_factor(c, r, n + 1, rng)},
+        "restarts": {PARAFAC2 + "N_STARTS": 1},
+        "no restarts once only noise is left": {PARAFAC2 + "NOISE_MARGIN": 0},
+        "signed starts": {PARAFAC2 + "_with_own_signs": lambda cores, start, rng: start},
+        "trying other signs": {PARAFAC2 + "SIGN_ROUNDS": 0},
+        **ANDERSON,
+    },
+    "topics": TOPIC_STEPS,
+    "coherence": TOPIC_STEPS,
+    "given_k": {
+        **GRAPH_STEPS,
+        "smoothing the points": {GRAPHS + "embedding.SMOOTHING_PASSES": 1},
+        "spare eigenvectors": {GRAPHS + "embedding.ROOM": 0},
+        "ruling out roles by the lowest eigenvalue": {
+            GRAPHS + "embedding.lowest_eigenvalue": lambda *_: -NEVER
+        },
+    },
+    "free_k": {
+        **GRAPH_STEPS,
+        "ruling out roles by a cut": {GRAPHS + "partition._has_sides": lambda *_: True},
+        "splitting after uncoarsening": {GRAPHS + "partition.MENDED": NEVER},
+        "moving at a lower resolution": {GRAPHS + "partition.HIGH": NEVER},
+        "joining after uncoarsening": {GRAPHS + "multilevel.MOST_JOININGS": 0},
+        "the level of cliques": {GRAPHS + "level_choice.CLIQUE_SHARE": NEVER},
+        "the level on a plateau": {GRAPHS + "level_choice.PLATEAU": 0},
+        "a finer level that saves more": {GRAPHS + "level_choice.CLEARLY": NEVER},
+        "a coarser level that is as good": {GRAPHS + "level_choice.KEPT_MODULARITY": NEVER},
+    },
+    "gaussians": {
+        START: {LATENT + "starts._moment_posteriors": _k_means_posteriors},
+        **MOVES,
+        **ANDERSON,
+        "annealing": {LATENT + "search.OVERFITTED": NEVER},
+        "splitting by skew and kurtosis": {LATENT + "full_gaussians.PLAIN_CUT": NEVER},
+    },
+    "classes": {
+        START: {LATENT + "multiview._moment_start": multiview._random_start},
+        "random starts": {LATENT + "multiview.N_RANDOM_STARTS": 0},
+        **MOVES,
+        **ANDERSON,
+        **AGREEMENT,
+    },
+    "chains": {
+        START: {LATENT + "chain_model.class_means": _random_means},
+        "longer contexts": {LATENT + "hmm.CONTEXTS": (1,)},
+        **MOVES,
+        **ANDERSON,
+    },
+    "crowds": {
+        START: {LATENT + "votes.Votes.moments": lambda votes, _: Votes.majority(votes)},
+        **ANDERSON,
+        "stronger priors for thin crowds": {LATENT + "votes.ENOUGH_VOTES": 0},
+        "the prior on the classes": {LATENT + "votes.PRIOR_TASKS": 1e-3},
+    },
+}
