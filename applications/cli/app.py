@@ -9,10 +9,11 @@ from typer import Argument, Exit, Option, Typer
 import tfjd
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.array_commands import diagonalize, factorize, separate
+from tfjd.applications.cli.common import Out, Overwrite, TableFlags, gives_result, reads_tables
 from tfjd.applications.cli.inspecting import inspect
 from tfjd.applications.cli.latent_commands import classes, states
 from tfjd.applications.cli.model_commands import communities, crowd
-from tfjd.applications.cli.terminal import Remembering, Stage, run
+from tfjd.applications.cli.terminal import Remembering, Stage
 from tfjd.applications.cli.topics import Embed, Embeddings, WithEmbed, topics
 from tfjd.applications.reports.result import Result
 
@@ -53,14 +54,15 @@ for command in (communities, factorize, diagonalize, classes, states, crowd, sep
 
 
 @app.command(cls=WithEmbed)
+@reads_tables()
+@gives_result
 def apply(
+    stage: Stage,
+    dialect: TableFlags,
     model: Annotated[
         Path, Argument(metavar="MODEL", help="A saved model, or the folder that has it.")
     ],
     file: o.File,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     column: o.Column = None,
     vocabulary: o.Vocabulary = None,
     embed: Embed = None,
@@ -70,42 +72,17 @@ def apply(
     absent: o.Absent = None,
     columns: o.Columns = None,
     sequence: o.Sequence = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Apply a saved model to new data of the same kind."""
+    from tfjd.applications.cli.applying import Input, apply_model
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli.applying import Input, apply_model
-
-        stage("Applying the model")
-        dialect = o.dialect(encoding, separator, decimal, header, layout)
-        return apply_model(
-            model,
-            Input(
-                file,
-                dialect,
-                column,
-                vocabulary,
-                weight,
-                key,
-                absent,
-                columns,
-                sequence,
-                embed,
-                embeddings,
-                stage,
-            ),
-        )
-
-    run(work, out, overwrite, json)
+    stage("Applying the model")
+    how = column, vocabulary, weight, key, absent, columns, sequence, embed, embeddings
+    return apply_model(model, Input(file, dialect.checked(), *how, stage))
 
 
 @app.command()
-def demo(out: o.Out = None, overwrite: o.Overwrite = False) -> None:
+def demo(out: Out = None, overwrite: Overwrite = False) -> None:
     """Run on data that are already on this machine."""
     from tfjd.applications.cli.demo import run_demo
 

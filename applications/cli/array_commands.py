@@ -8,11 +8,16 @@ from typer import Argument, Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
-from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.common import TableFlags, gives_result, reads_tables
+from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 
 
+@reads_tables()
+@gives_result
 def factorize(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     rank: o.Rank = "auto",
     nonnegative: Annotated[bool, Option("--nonnegative", help="Allow no negative entry.")] = False,
@@ -38,37 +43,24 @@ def factorize(
     ] = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     key: o.Key = None,
     absent: o.Absent = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Find the CP factors of a tensor."""
+    from tfjd.applications.cli import fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
-
-        stage("Reading")
-        options = {"rank": o.count(rank, "--rank"), "refine": refine, "random_state": seed}
-        dialect = o.dialect(encoding, separator, decimal, header, layout)
-        tensor = datasets.read_tensor(file, key=key, absent=absent, **dialect)  # type: ignore[arg-type]
-        for name, listed, is_all in [
-            ("symmetric", tie, symmetric),
-            ("orthogonal", orthogonal_modes, orthogonal),
-            ("nonnegative", nonnegative_modes, nonnegative),
-            ("fixed_modes", fixed_modes, None),
-        ]:
-            options[name] = _modes(listed, tensor.modes) if listed else is_all
-        options |= {"loss": loss, "shrink": shrink}
-        return fits.factors(tensor, o.name(file), stage, options, init, compare_ranks)
-
-    run(work, out, overwrite, json)
+    stage("Reading")
+    options = {"rank": o.count(rank, "--rank"), "refine": refine, "random_state": seed}
+    tensor = datasets.read_tensor(file, key=key, absent=absent, **dialect.checked())  # type: ignore[arg-type]
+    for name, listed, is_all in [
+        ("symmetric", tie, symmetric),
+        ("orthogonal", orthogonal_modes, orthogonal),
+        ("nonnegative", nonnegative_modes, nonnegative),
+        ("fixed_modes", fixed_modes, None),
+    ]:
+        options[name] = _modes(listed, tensor.modes) if listed else is_all
+    options |= {"loss": loss, "shrink": shrink}
+    return fits.factors(tensor, o.name(file), stage, options, init, compare_ranks)
 
 
 def _modes(text: str, names: Sequence[str]) -> list[int | str]:
@@ -77,7 +69,11 @@ def _modes(text: str, names: Sequence[str]) -> list[int | str]:
     return [int(w) if w.isdecimal() else names.index(w) if w in names else w for w in words]
 
 
+@reads_tables()
+@gives_result
 def diagonalize(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     rank: o.Rank = "auto",
     orthogonal: o.Orthogonal = False,
@@ -86,34 +82,24 @@ def diagonalize(
         str, Option(metavar="NAME", help="jacobi, qrj1d, gauss_newton, likelihood, or dilation.")
     ] = "auto",
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     key: o.Key = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Jointly diagonalize a set of matrices."""
+    from tfjd.applications.cli import fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
-
-        options = {"rank": o.count(rank, "--rank"), "orthogonal": orthogonal, "method": method}
-        stage("Reading")
-        matrices = datasets.read_tensor(
-            file, key=key, **o.dialect(encoding, separator, decimal, header, layout)
-        )
-        return fits.diagonalization(
-            matrices, o.name(file), stage, options | {"random_state": seed}, asymmetric
-        )
-
-    run(work, out, overwrite, json)
+    options = {"rank": o.count(rank, "--rank"), "orthogonal": orthogonal, "method": method}
+    stage("Reading")
+    matrices = datasets.read_tensor(file, key=key, **dialect.checked())
+    return fits.diagonalization(
+        matrices, o.name(file), stage, options | {"random_state": seed}, asymmetric
+    )
 
 
+@reads_tables()
+@gives_result
 def separate(
+    stage: Stage,
+    dialect: TableFlags,
     files: Annotated[
         list[str], Argument(metavar="FILE...", help="One file, or several recordings as channels.")
     ],
@@ -125,31 +111,17 @@ def separate(
     ] = "jade",
     refine: Annotated[bool, Option(help="Follow JADE with steps on the likelihood.")] = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     key: o.Key = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Separate the sources in a multichannel signal."""
+    from tfjd.applications.cli import fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
-
-        stage("Reading")
-        signals = datasets.read_signals(
-            files, key=key, **o.dialect(encoding, separator, decimal, header, layout)
-        )
-        return fits.sources(
-            signals,
-            ", ".join(map(o.name, files)),
-            stage,
-            {"n_components": k, "random_state": seed} | ({} if refine else {"refine": False}),
-            method,
-        )
-
-    run(work, out, overwrite, json)
+    stage("Reading")
+    signals = datasets.read_signals(files, key=key, **dialect.checked())
+    return fits.sources(
+        signals,
+        ", ".join(map(o.name, files)),
+        stage,
+        {"n_components": k, "random_state": seed} | ({} if refine else {"refine": False}),
+        method,
+    )

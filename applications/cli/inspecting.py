@@ -15,6 +15,7 @@ from typer import Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
+from tfjd.applications.cli.common import Json, TableFlags, reads_tables
 from tfjd.applications.cli.terminal import error_console, noting, plain, show_sheet
 from tfjd.applications.reports.result import Sheet
 from tfjd.boundary.display import readable
@@ -30,12 +31,14 @@ class Reading(NamedTuple):
     first: Sheet
 
 
+@reads_tables()
 def inspect(
+    dialect: TableFlags,
     file: o.File,
     command: Annotated[
         str | None, Option("--as", metavar="COMMAND", help="Read it as this command would.")
     ] = None,
-    json_: o.Json = False,
+    json_: Json = False,
     column: o.Column = None,
     vocabulary: o.Vocabulary = None,
     weight: o.Weight = None,
@@ -44,11 +47,6 @@ def inspect(
     key: o.Key = None,
     absent: o.Absent = None,
     columns: o.Columns = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
 ) -> None:
     """Show how a file is read, and fit nothing."""
     given: dict[str, Any] = {
@@ -60,8 +58,7 @@ def inspect(
     given |= {"directed": directed, "key": key, "absent": absent, "columns": columns}
     flags = {name: value for name, value in given.items() if value is not None}
     with noting(error_console()), _rereadable(file) as path:
-        dialect = o.dialect(encoding, separator, decimal, header, layout)
-        readings = _readings(path, _commands(command, flags), flags | dialect)
+        readings = _readings(path, _commands(command, flags), flags | dialect.checked())
     if json_:
         shown = [
             {

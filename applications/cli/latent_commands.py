@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from tfjd.applications.cli import options as o
-from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.common import TableFlags, gives_result, reads_tables
+from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 
 Used = Annotated[str, Option("--columns", metavar="A,B,…", help="Use these columns alone.")]
@@ -17,7 +18,11 @@ Covariance = Annotated[
 ]
 
 
+@reads_tables("layout")
+@gives_result
 def classes(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     k: o.Count = "auto",
     columns: Used = "",
@@ -27,28 +32,20 @@ def classes(
     covariance: Covariance = "auto",
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-) -> None:
+) -> Result:
     """Find the classes in a table of answers or measurements."""
+    from tfjd.applications.cli import latent_fits as fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import latent_fits as fits
-
-        options = {"n_components": o.count(k, "-k"), "refine": refine, "random_state": seed}
-        wish = fits.Wish.of(columns, ignore, numeric, categorical, covariance)
-        dialect = o.dialect(encoding, separator, decimal, header, None)
-        return fits.classes(file, dialect, wish, stage, options)
-
-    run(work, out, overwrite, json)
+    options = {"n_components": o.count(k, "-k"), "refine": refine, "random_state": seed}
+    wish = fits.Wish.of(columns, ignore, numeric, categorical, covariance)
+    return fits.classes(file, dialect.checked(), wish, stage, options)
 
 
+@reads_tables()
+@gives_result
 def states(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     k: o.Count = "auto",
     sequence: o.Sequence = None,
@@ -59,23 +56,10 @@ def states(
     covariance: Covariance = "auto",
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Find the hidden states behind sequences of measurements or symbols."""
+    from tfjd.applications.cli import latent_fits as fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import latent_fits as fits
-
-        options = {"n_components": o.count(k, "-k"), "refine": refine, "random_state": seed}
-        wish = fits.Wish.of(columns, ignore, numeric, categorical, covariance, sequence)
-        dialect = o.dialect(encoding, separator, decimal, header, layout)
-        return fits.states(file, dialect, wish, stage, options)
-
-    run(work, out, overwrite, json)
+    options = {"n_components": o.count(k, "-k"), "refine": refine, "random_state": seed}
+    wish = fits.Wish.of(columns, ignore, numeric, categorical, covariance, sequence)
+    return fits.states(file, dialect.checked(), wish, stage, options)

@@ -7,11 +7,16 @@ from typer import Option
 
 from tfjd import datasets
 from tfjd.applications.cli import options as o
-from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.common import TableFlags, gives_result, reads_tables
+from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 
 
+@reads_tables()
+@gives_result
 def communities(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     k: o.Count = "auto",
     resolution: Annotated[
@@ -25,62 +30,44 @@ def communities(
     directed: o.Directed = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     weight: o.Weight = None,
     key: o.Key = None,
     columns: o.Columns = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    decimal: o.Decimal = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Find the communities of a graph."""
+    from tfjd.applications.cli import fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
+    options = {"n_communities": o.count(k, "-k"), "refine": refine, "random_state": seed}
+    options["resolution"] = resolution
+    stage("Reading")
+    graph = datasets.read_graph(
+        file,
+        directed=directed,
+        weight=weight,
+        layer=layer,
+        columns=columns,
+        key=key,
+        **dialect.checked(),
+    )
+    return fits.communities(graph, o.name(file), stage, options, overlap, features)
 
-        options = {"n_communities": o.count(k, "-k"), "refine": refine, "random_state": seed}
-        options["resolution"] = resolution
-        stage("Reading")
-        dialect = o.dialect(encoding, separator, decimal, header, layout)
-        graph = datasets.read_graph(
-            file, directed=directed, weight=weight, layer=layer, columns=columns, key=key, **dialect
-        )
-        return fits.communities(graph, o.name(file), stage, options, overlap, features)
 
-    run(work, out, overwrite, json)
-
-
+@reads_tables("decimal")
+@gives_result
 def crowd(
+    stage: Stage,
+    dialect: TableFlags,
     file: o.File,
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Known labels: task and label.")
     ] = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     columns: o.Columns = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Find true labels from the votes of a crowd."""
+    from tfjd.applications.cli import fits
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import fits
-
-        stage("Reading")
-        votes = datasets.read_votes(
-            file, columns=columns, **o.dialect(encoding, separator, None, header, layout)
-        )
-        return fits.labels(
-            votes, o.name(file), stage, {"refine": refine, "random_state": seed}, truth
-        )
-
-    run(work, out, overwrite, json)
+    stage("Reading")
+    votes = datasets.read_votes(file, columns=columns, **dialect.checked())
+    return fits.labels(votes, o.name(file), stage, {"refine": refine, "random_state": seed}, truth)

@@ -1,4 +1,4 @@
-"""The options that several commands share."""
+"""The options that several commands share. Those that all have are in `common.py`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,21 +14,6 @@ Refine = Annotated[bool, Option(help="Refine what the moments or projections giv
 Orthogonal = Annotated[bool, Option("--orthogonal", help="Make the factors orthonormal.")]
 Seed = Annotated[int, Option(help="The seed of every random step.")]
 
-Out = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-
-Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The text's encoding, such as cp1251.")
-]
-Separator = Annotated[
-    str | None, Option(metavar="CHAR", help='Between cells; also "tab" or "space".')
-]
-Decimal = Annotated[str | None, Option(metavar="CHAR", help='The decimal mark, "." or ",".')]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Whether the first row holds names.")
-]
-Layout = Annotated[str | None, Option(metavar="NAME", help="How the table holds its data.")]
 Column = Annotated[
     str | None,
     Option(
@@ -64,24 +49,6 @@ def count(text: str, flag: str) -> Any:
     if text != "auto" and not (text.isdecimal() and int(text)):
         raise ValueError(f'{flag} must be a positive integer or "auto", but is {text!r}.')
     return text if text == "auto" else int(text)
-
-
-def dialect(
-    encoding: str | None,
-    separator: str | None,
-    decimal: str | None,
-    header: bool | None,
-    layout: str | None,
-) -> Any:
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'--decimal must be "." or ",", but is {decimal!r}.')
-    return {
-        "encoding": encoding,
-        "separator": separator,
-        "decimal": decimal,
-        "header": header,
-        "layout": layout,
-    }
 
 
 def name(file: str) -> str:

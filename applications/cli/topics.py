@@ -7,7 +7,8 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from tfjd.applications.cli import options as o
-from tfjd.applications.cli.terminal import Stage, run
+from tfjd.applications.cli.common import TableFlags, gives_result, reads_tables
+from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 
 DEFAULT_EMBEDDER = "all-MiniLM-L6-v2"
@@ -41,7 +42,11 @@ class WithEmbed(TyperCommand):
         return super().parse_args(ctx, args)
 
 
+@reads_tables("decimal")
+@gives_result
 def topics(
+    stage: Stage,
+    dialect: TableFlags,
     file: Annotated[
         str,
         Argument(
@@ -86,46 +91,33 @@ def topics(
     ] = None,
     refine: o.Refine = True,
     seed: o.Seed = 0,
-    out: o.Out = None,
-    overwrite: o.Overwrite = False,
-    json: o.Json = False,
     column: o.Column = None,
     vocabulary: o.Vocabulary = None,
-    encoding: o.Encoding = None,
-    separator: o.Separator = None,
-    header: o.Header = None,
-    layout: o.Layout = None,
-) -> None:
+) -> Result:
     """Find the topics of documents."""
+    from tfjd.applications.cli import topic_fits as fits
+    from tfjd.datasets.documents import read_documents, read_folder
 
-    def work(stage: Stage) -> Result:
-        from tfjd.applications.cli import topic_fits as fits
-        from tfjd.datasets.documents import read_documents, read_folder
-
-        n_topics, dialect = o.count(k, "-k"), o.dialect(encoding, separator, None, header, layout)
-        if (workers or scheduler) and (embed or embeddings):
-            raise ValueError(
-                "Embeddings are fitted in memory, so leave out --workers and --scheduler."
-            )
-        stage("Reading")
-        if (workers or scheduler) and Path(file).is_dir():
-            documents = read_folder(Path(file), dialect, lazily=True)
-        else:
-            documents = read_documents(file, column=column, vocabulary=vocabulary, **dialect)
-        options = {"n_components": n_topics, "refine": refine, "random_state": seed}
-        options |= {"lemmas": lemmas, "bigrams": bigrams, "max_features": max_features}
-        options |= {"min_df": _count_or_share(min_df, 1), "max_df": _count_or_share(max_df, 2)}
-        options |= {"mixed": "auto" if mixed is None else mixed}
-        options |= {"seed_words": [_items(words) for words in seed_words] if seed_words else None}
-        options |= fits.word_lists(
-            documents, "auto" if language == "auto" else _items(language), stop_words
-        )
-        groups = fits.groups(documents, by) if by else None
-        vectors = fits.vectors(documents, embed, embeddings, stage)
-        with fits.cluster(workers, scheduler) as n_threads:
-            return fits.topics(documents, o.name(file), stage, options, n_threads, vectors, groups)
-
-    run(work, out, overwrite, json)
+    n_topics = o.count(k, "-k")
+    if (workers or scheduler) and (embed or embeddings):
+        raise ValueError("Embeddings are fitted in memory, so leave out --workers and --scheduler.")
+    stage("Reading")
+    if (workers or scheduler) and Path(file).is_dir():
+        documents = read_folder(Path(file), dialect.checked(), lazily=True)
+    else:
+        documents = read_documents(file, column=column, vocabulary=vocabulary, **dialect.checked())
+    options = {"n_components": n_topics, "refine": refine, "random_state": seed}
+    options |= {"lemmas": lemmas, "bigrams": bigrams, "max_features": max_features}
+    options |= {"min_df": _count_or_share(min_df, 1), "max_df": _count_or_share(max_df, 2)}
+    options |= {"mixed": "auto" if mixed is None else mixed}
+    options |= {"seed_words": [_items(words) for words in seed_words] if seed_words else None}
+    options |= fits.word_lists(
+        documents, "auto" if language == "auto" else _items(language), stop_words
+    )
+    groups = fits.groups(documents, by) if by else None
+    vectors = fits.vectors(documents, embed, embeddings, stage)
+    with fits.cluster(workers, scheduler) as n_threads:
+        return fits.topics(documents, o.name(file), stage, options, n_threads, vectors, groups)
 
 
 def _items(text: str) -> list[str]:
