@@ -161,3 +161,44 @@ def test_a_terminal_is_told_of_compiling_and_only_then(tmp_path):
     os.close(screen)
     os.close(terminal)
     assert shown.strip() == NOTICE
+
+
+def test_kernels_compile_without_the_internals_of_numba(tmp_path):
+    run(
+        """
+        import sys
+        sys.modules["tfjd.runtime.blas_calls"] = None  # Importing it now fails.
+        import tfjd
+        from tfjd.datasets.planted import planted_matrices
+        from tfjd.runtime import compilation
+
+        assert tfjd.joint_diagonalize(planted_matrices(6, 5).matrices).loss < 1e-12
+        assert compilation._options() == compilation.OPTIONS
+        """,
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
+
+
+def test_an_option_that_numba_has_dropped_is_not_passed(tmp_path):
+    dropped = """
+        from tfjd.runtime import compilation
+        compilation.SHORTCUTS["an_option_of_the_past"] = True
+    """
+    run(dropped, ONE_KERNEL, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+@several_cores
+def test_blas_is_held_without_the_private_setter_of_threadpoolctl():
+    program = """
+        class PublicOnly:
+            def __init__(self, library):
+                self.get_num_threads = library.get_num_threads
+                self.set_num_threads = library.set_num_threads
+
+        libraries = list(map(PublicOnly, isolation._libraries()))
+        isolation._libraries = lambda: libraries
+        with isolation.isolated():
+            assert (isolation.allowed_threads(), counts()) == (2, {1})
+        assert counts() == {2}
+    """
+    run(BLAS, program)

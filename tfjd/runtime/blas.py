@@ -2,7 +2,10 @@
 
 numba spends about half a second on every form of `np.dot`, and these cost it nothing. They check no
 shapes. Vectors are contiguous arrays of any shape, and a matrix has one contiguous axis.
+The definitions below are what numba compiles if the direct calls are not available.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +14,21 @@ from tfjd.arrays import Array
 
 def multiply(out: Array, keep: float, scale: float, left: Array, right: Array) -> None:
     """Set `out`, whose rows are contiguous, to `keep * out + scale * left @ right`."""
-    out[:] = scale * left @ right + (keep * out if keep else 0)
+    product = np.ascontiguousarray(left) @ np.ascontiguousarray(right)
+    if keep:
+        out[:] = keep * out + scale * product
+    else:
+        out[:] = scale * product
 
 
 def adjoint_times(out: Array, left: Array, right: Array) -> None:
     """Set `out` to the conjugate transpose of `left`, times `right`. All have contiguous rows."""
-    out[:] = left.conj().T @ right
+    out[:] = np.ascontiguousarray(np.conj(left).T) @ np.ascontiguousarray(right)
 
 
 def combine(out: Array, keep: float, scale: complex, term: Array) -> None:
     """Set `out` to `keep * out + scale * term`."""
-    out[:] = keep * out + scale * term
+    out[:] = keep * out + scale * term if keep else scale * term
 
 
 def rescale(out: Array, scale: float) -> None:
@@ -31,3 +38,13 @@ def rescale(out: Array, scale: float) -> None:
 def inner(first: Array, second: Array) -> float:
     """Return the real part of two double-precision arrays' inner product."""
     return float(np.vdot(first, second).real)
+
+
+def _flat_inner(first: Array, second: Array) -> float:
+    """As `inner`, in the form that numba can compile. The second array may be longer."""
+    return float(np.vdot(first.ravel(), second.ravel()[: first.size]).real)
+
+
+# Each product, and the definition of it that numba can compile.
+PRODUCTS: dict[Any, Any] = {f: f for f in (multiply, adjoint_times, combine, rescale)}
+PRODUCTS[inner] = _flat_inner

@@ -3,28 +3,29 @@
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
 from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
+from tfjd.runtime import blas
+
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "nogil": True,
     # Reordering sums lets loops vectorise. The flags that assume away NaN and infinity stay off.
     # A loop that both sums and stores is vectorised or not by its arrays' addresses, which changes
     # the sum's rounding from run to run: keep the two in separate loops.
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
-    # Kernels allocate nothing: the caller passes their work space. With no references to count and
-    # no array expressions to rewrite, they compile in two thirds of the time.
-    "_nrt": False,
-    "no_rewrites": True,
-    "no_cfunc_wrapper": True,
 }
+# Kernels allocate nothing: the caller passes their work space. With no references to count and no
+# array expressions to rewrite, they compile in two thirds of the time. numba does not document
+# these options, so they are used only if it still has them.
+SHORTCUTS = {"_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}
 NOTICE = "tfjd is compiling for this machine, which takes a few seconds the first time."
 
 _unregistered: list[Callable[..., object]] = []
@@ -43,7 +44,19 @@ def subroutine(function: Callable[Arguments, Result]) -> Callable[Arguments, Res
 
 def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compile a plain array loop with numba. Trouble with its cache only costs time."""
-    dispatchers, current = _dispatchers(function), None
+    current = uncached = None
+    remedies = iter((_cached, _cached_afresh))
+
+    def following() -> Any:
+        """Return the compiled function, and another to fall back on each time the cache fails."""
+        nonlocal uncached
+        while _unregistered:
+            _numba().extending.register_jitable(**_options())(_unregistered.pop())
+        for remedy in remedies:
+            with suppress(RuntimeError, OSError):  # No cache folder is writable.
+                return remedy(function)
+        uncached = _numba().njit(function, **_options())
+        return uncached
 
     @wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -53,34 +66,18 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
             try:
                 return tried(*args, **kwargs)
             except Exception as error:
-                if not _arose_in_cache(error):
+                if tried is uncached or not _arose_in_numba(error):
                     raise
         with _lock:
             if current is tried:
-                current = next(dispatchers)
+                current = following()
         return call(*args, **kwargs)
 
     return call
 
 
-def _dispatchers(function: Callable[..., object]) -> Iterator[Any]:
-    """Return the compiled function, and then one to fall back on each time the cache fails."""
-    remedies = iter((_cached, _cached_afresh))
-
-    def following() -> Any:
-        numba = _numba()
-        while _unregistered:
-            numba.extending.register_jitable(**OPTIONS)(_unregistered.pop())
-        for remedy in remedies:
-            with suppress(RuntimeError, OSError):  # No cache folder is writable.
-                return remedy(function)
-        return numba.njit(function, **OPTIONS)
-
-    return iter(following, None)
-
-
 def _cached(function: Callable[..., object]) -> Any:
-    return _numba().njit(function, cache=True, **OPTIONS)
+    return _numba().njit(function, cache=True, **_options())
 
 
 def _cached_afresh(function: Callable[..., object]) -> Any:
@@ -89,9 +86,34 @@ def _cached_afresh(function: Callable[..., object]) -> Any:
     return dispatcher
 
 
-def _arose_in_cache(error: Exception) -> bool:
+def _arose_in_numba(error: Exception) -> bool:
+    """A kernel's own error has no Python frame below the call. One from numba's cache has."""
     frames = traceback.walk_tb(error.__traceback__)
-    return any(frame.f_globals.get("__name__") == "numba.core.caching" for frame, _ in frames)
+    return any(frame.f_globals.get("__name__", "").startswith("numba.") for frame, _ in frames)
+
+
+@cache
+def _options() -> dict[str, Any]:
+    """Return numba's options, having taught it the products of `blas.py`.
+
+    The direct calls to BLAS and the shortcuts rest on numba's internals. Without those, it compiles
+    the products' plain definitions, which gives the same results more slowly.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+
+        if all(hasattr(CPUTargetOptions, name) for name in SHORTCUTS):
+            import_module("tfjd.runtime.blas_calls")
+            return OPTIONS | SHORTCUTS
+    except (ImportError, AttributeError):
+        pass
+    for product, definition in blas.PRODUCTS.items():
+        _numba().extending.overload(product, OPTIONS, strict=False)(_always(definition))
+    return OPTIONS
+
+
+def _always(definition: Callable[..., object]) -> Callable[..., object]:
+    return lambda *_: definition
 
 
 @cache
@@ -107,7 +129,6 @@ def _numba() -> Any:
         def on_end(self, compilation: Any) -> None:
             pass
 
-    import_module("tfjd.runtime.blas_calls")
     event.register("numba:compile", Announcer())
     return numba
 

@@ -102,7 +102,8 @@ def _give_back(counts: dict[Any, int]) -> None:
 
 def _set_count(library: Any, count: int) -> None:
     # threadpoolctl's public setter hands OpenBLAS to the first thread that calls it, and from then
-    # on ignores all others. A fit must neither take that right nor depend on who has it.
+    # on ignores all others. A fit must neither take that right nor depend on who has it. Where
+    # its private setter is gone, the public one serves.
     getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
