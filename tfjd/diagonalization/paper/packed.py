@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import EPSILON, Array, Indices
-from tfjd.runtime.blas import inner, multiply
-from tfjd.runtime.compilation import kernel, subroutine
-from tfjd.runtime.threads import map_parts, split
+from tfjd.runtime.blas import inner
+from tfjd.runtime.compilation import subroutine
 
 # A tie must not let rounding swap two rows for ever.
 SORT_MARGIN = 1 + 1e-9
-# This many matrices fill one cache line of the packed entries.
-TILE = 8
 
 
 class Packed(NamedTuple):
@@ -34,15 +31,16 @@ def pack(matrices: Array, diagonalizer: Array, hermitian: bool = False) -> Packe
     if hermitian:
         whole = (diagonalizer @ matrices @ diagonalizer.conj().T).reshape(n_matrices, -1)
         return Packed(whole.T.copy(), np.arange(d * d, dtype=np.uint32).reshape(d, d), diagonalizer)
-    entries = np.empty((d * (d + 1) // 2, n_matrices), matrices.dtype)
+    transformed = (diagonalizer @ matrices @ diagonalizer.T).reshape(n_matrices, -1)
+    return Packed(
+        transformed.take(triangle_entries(d), 1).T.copy(), triangle_places(d).copy(), diagonalizer
+    )
 
-    def transform(part: slice) -> None:
-        space = np.empty((TILE + 1, d, d), matrices.dtype)
-        transform_into(entries, matrices, diagonalizer, columns, part.start, part.stop, space)
 
-    columns = diagonalizer.T.copy()
-    map_parts(transform, split(n_matrices, 4.0 * matrices.size * d))
-    return Packed(entries, triangle_places(d).copy(), diagonalizer)
+@lru_cache(4)
+def triangle_entries(d: int) -> Indices:
+    """Return the places of the lower triangle in a flattened matrix."""
+    return np.flatnonzero(np.tri(d))
 
 
 @lru_cache(4)
@@ -50,30 +48,6 @@ def triangle_places(d: int) -> Indices:
     steps = np.arange(d, dtype=np.uint32)  # Unsigned, so kernels skip the negative-index test.
     row = np.maximum.outer(steps, steps)
     return row * (row + 1) // 2 + np.minimum.outer(steps, steps)
-
-
-@kernel
-def transform_into(
-    entries: Array,
-    matrices: Array,
-    rows: Array,
-    columns: Array,
-    first: int,
-    last: int,
-    space: Array,
-) -> None:
-    """Write the lower triangle of B M_l Bᵀ to column l of `entries`, for l from first to last."""
-    d, transformed, image = len(rows), space, space[TILE]
-    for start in range(first, last, TILE):
-        count = min(TILE, last - start)
-        for offset in range(count):
-            multiply(image, 0, 1, matrices[start + offset], columns)
-            multiply(transformed[offset], 0, 1, rows, image)
-        for i in range(d):
-            for j in range(i + 1):
-                target = entries[i * (i + 1) // 2 + j, start:]
-                for offset in range(count):
-                    target[offset] = transformed[offset, i, j]
 
 
 def rounding_energy(entries: Array) -> float:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tfjd.arrays import Array
-from tfjd.diagonalization.paper.packed import triangle_places
+from tfjd.diagonalization.paper.packed import triangle_entries, triangle_places
 from tfjd.runtime.blas import multiply
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import split, sum_parts
@@ -34,20 +34,21 @@ class Symmetric:
     """
 
     def __init__(self, matrices: Array, hermitian: bool = False) -> None:
-        (n_matrices, d, _), self.matrices, self.hermitian = matrices.shape, matrices, hermitian
+        n_matrices, d, _ = matrices.shape
+        self.matrices = matrices
+        self.hermitian = hermitian
         self.triangles = None
         if n_matrices >= max(MANY * d, LEAST_MANY) and matrices.dtype.kind != "c":
-            self.places, self.pairs = triangle_places(d).astype(np.intp), np.tril_indices(d)
-            flat = self.pairs[0] * d + self.pairs[1]
-            self.triangles = matrices.reshape(n_matrices, -1).take(flat, 1)
+            self.places = triangle_places(d).astype(np.intp)
+            self.pairs = np.divmod(triangle_entries(d), d)
+            self.triangles = matrices.reshape(n_matrices, -1).take(triangle_entries(d), 1)
             self.counts = (2 - np.equal(*self.pairs)[:, None]).astype(matrices.dtype)
 
     def contract(self, rows: Array, shares: Array = NO_SHARES) -> tuple[Array, Array]:
         """Return the diagonals and the couplings; see `contract`."""
         if self.triangles is None:
-            return contract(self.matrices, rows, rows.conj() if self.hermitian else rows, shares)[
-                :2
-            ]
+            right = rows.conj() if self.hermitian else rows
+            return contract(self.matrices, rows, right, shares)[:2]
         columns = np.ascontiguousarray(rows.T, self.matrices.dtype)
         products = columns.take(self.pairs[0], 0)
         products *= columns.take(self.pairs[1], 0)

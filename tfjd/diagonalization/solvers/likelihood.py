@@ -20,8 +20,9 @@ from tfjd.numerics.anderson import Anderson
 from tfjd.numerics.fixed_point import Iterations, next_step_size
 from tfjd.runtime.blas import inner
 
-# Pairs whose variances are proportional have a singular Hessian.
-DAMPING = 1e-10
+# Pairs whose variances are proportional have a singular Hessian. It is damped by this much, and
+# more where the pair's gradient is large.
+LEAST_DAMPING = 1e-10
 LARGEST_STEP = 0.5
 # A step is halved up to this many times, until it lowers the criterion.
 N_TRIALS = 16
@@ -77,5 +78,5 @@ def likelihood(matrices: Array, shares: Array, start: Array, tol: float) -> Iter
 
 def _newton_step(point: _Point) -> Array:
     """Multiply minus the gradient by the inverse of each pair's Hessian."""
-    ratios = point.ratios * (1 + DAMPING)
+    ratios = point.ratios * (1 + LEAST_DAMPING + np.abs(point.gradient * point.gradient.T))
     return (point.gradient.conj().T - ratios.T * point.gradient) / (ratios * ratios.T - 1)

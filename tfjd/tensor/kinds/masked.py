@@ -66,7 +66,11 @@ class Masked(Dense):
             yield seen.T @ seen.conj(), sample.ravel()[None, observed] @ seen.conj()
 
     def misfit(self, stacked: Array) -> tuple[float, Array]:
-        return self._scan(stacked, True)
+        errors = to_dense(self.unstack(stacked)).astype(self.array.dtype, copy=False)
+        np.subtract(self.zeroed.array, errors, out=errors)
+        errors *= self.seen.array
+        residual = Dense(errors)
+        return residual.energy, residual.projections(stacked)
 
     def exact_loss(self, factors: Factors, loss: float, rng: np.random.Generator) -> float:
         return self.misfit(stack(factors))[0]
