@@ -170,14 +170,11 @@ def corpora(data: Path, measure: str) -> Iterator[Case]:
         leading = model.transform(counts).argmax(axis=1)
         return 100 * normalized_mutual_info_score(labels, leading)
 
-    names = sorted(path.parent.name for path in data.glob("text/*/docs.tsv.gz"))
-    found = {name: load_texts(data, name, 8000) for name in names}
-    texts, labels = found["bbc"]
-    found["bbc and a book"] = [*texts, " ".join(found["20newsgroups"][0][:3000])], [*labels, "book"]
-    for name, (texts, labels) in found.items():
+    for path in sorted(data.glob("text/*/docs.tsv.gz")):
+        texts, labels = load_texts(data, path.parent.name, 8000)
         counts = models.TopicModel(2, refine=False).fit(texts).count_words(texts)
         fit = _fit_of(models.TopicModel, counts, len(set(labels)))
-        yield Case(name, fit, partial(score, counts, labels))
+        yield Case(path.parent.name, fit, partial(score, counts, labels))
 
 
 def graphs(data: Path, is_k_given: bool) -> Iterator[Case]:

@@ -2,6 +2,7 @@
 
 import ast
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,17 @@ def test_imports_point_down_only():
         for other in used
         if LAYERS.index(other[0]) > LAYERS.index(own[0])
     ] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {own: [tuple(name) for name in used] for own, used in modules()}
+    # An import names a module, or something in one.
+    edges = {
+        own: {name if name in graph else name[:-1] for name in used} & graph.keys()
+        for own, used in graph.items()
+    }
+    assert ("tensor", "kinds", "dense") in edges["tensor", "kinds", "masked"]
+    assert len(list(TopologicalSorter(edges).static_order())) == len(graph)
 
 
 def test_no_application_imports_another():

@@ -1,4 +1,4 @@
-"""The polishes' compiled loops against a few lines of NumPy."""
+"""The refinements' compiled loops against a few lines of NumPy."""
 
 import numpy as np
 import pytest
