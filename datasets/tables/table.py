@@ -134,7 +134,7 @@ class Table:
 
     def choose(self, name: str, flag: str) -> int:
         """Return the column that a user gave by name, or by number from 1."""
-        if name in (self.header or ()):
+        if name in self.names:
             return self.names.index(name)
         if (index := self.find([name])) is not None:
             return index

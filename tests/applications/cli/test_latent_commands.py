@@ -133,3 +133,9 @@ def test_the_latest_step_may_come_first_however_its_date_is_written(form, tmp_pa
     with pytest.warns(UserWarning, match="put in the order of 'date'"):
         found = read_samples(file, Choice(), {}, in_order=True).frame
     assert found.to_numpy() == pytest.approx(SERIES[:400, :1])
+
+
+def test_columns_without_a_header_go_by_the_names_that_are_shown(tmp_path):
+    np.savetxt(file := tmp_path / "a.csv", load_iris().data, delimiter=",")
+    found = as_json("classes", file, "-k", "2", "--ignore", "column 2")
+    assert list(found["kinds"]) == ["column 1", "column 3", "column 4"]
