@@ -33,6 +33,13 @@ def off_diagonal_loss(matrices: Array, diagonalizer: Array) -> float:
     return float((transformed**2 * (1 - np.eye(len(diagonalizer)))).sum())
 
 
+def off_diagonal_share(matrices: Array, rows: Array) -> float:
+    """Return the share of the sum of squares off the diagonal, once all rows weigh the same."""
+    sizes = np.linalg.norm(np.einsum("ij,ljk,ik->li", rows, matrices, rows), axis=0)
+    loss = off_diagonal_loss(matrices, rows / np.sqrt(sizes)[:, None])
+    return loss / (loss + len(rows))
+
+
 def orthogonal(data: Path | None) -> None:
     cases = {
         f"{n} of {d}×{d}, noise {noise}": planted_matrices(
@@ -94,9 +101,7 @@ def real_non_orthogonal(data: Path | None) -> None:
         "uwedge": with_best_threads(lambda: uwedge(eeg)[0]),
         "qndiag": with_best_threads(lambda: qndiag(eeg)[0]),
     }.items():
-        sizes = np.linalg.norm(np.einsum("ij,ljk,ik->li", rows, eeg, rows), axis=0)
-        loss = off_diagonal_loss(eeg, rows / np.sqrt(sizes)[:, None])
-        print_row(name, 1e3 * seconds, loss / (loss + len(rows)))
+        print_row(name, 1e3 * seconds, off_diagonal_share(eeg, rows))
 
 
 def pham_criterion(matrices: Array, rows: Array) -> float:

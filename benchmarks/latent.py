@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from hmmlearn.hmm import CategoricalHMM, GaussianHMM
 from sklearn import datasets, mixture
 from sklearn.metrics import adjusted_mutual_info_score
@@ -19,13 +20,14 @@ from benchmarks import harness
 from benchmarks.harness import geometric_mean, print_header, print_row, timed, with_best_threads
 from benchmarks.latent_cases import symbol_sequences
 from tfjd import applications as models
-from tfjd.applications.latent.em import EM
+from tfjd.applications.latent.em import expectation_maximisation
 from tfjd.applications.latent.markov_chains import Chain, Markov, draw
 from tfjd.applications.latent.mixture import Mixture
 from tfjd.applications.latent.starts import k_means_start
 from tfjd.arrays import Array
 from tfjd.datasets import planted_latent as planted
 from tfjd.datasets import read_signals
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.isolation import isolated
 
 N_STARTS = 10
@@ -38,23 +40,26 @@ def from_k_means(model: Any, X: Array, seconds: float) -> float:
     family, _, volumes = model._measurements(X)
     is_chain = hasattr(model, "transmat_")
     own = Markov(family, np.array([0, len(X)])) if is_chain else Mixture(family)
-    em, scores = EM(own.step, model.tol, model.max_iter, own.stretch), []
+    scores = []
     while not scores or time.perf_counter() < end:
         start = k_means_start(own, family, model.n_components, rng)
-        scores.append(em.ascend(start, em.tol, em.max_iter).score)
+        scores.append(expectation_maximisation(own, start, Limits(model.tol, model.max_iter)).score)
     return max(scores) * len(X) - volumes.sum()
 
 
-def _samples() -> Iterator[tuple[str, Array, Array]]:
+def _samples(data: Path | None) -> Iterator[tuple[str, Array, Array]]:
     for name in ("iris", "wine", "breast_cancer", "digits"):
         X, labels = getattr(datasets, f"load_{name}")(return_X_y=True)
         yield name, X, labels
         yield f"{name}, standardised", scale(X), labels
+    if data:
+        table = pd.read_csv(data / "latent/wine27.csv")
+        yield "wine27", table.drop(columns="label").to_numpy(), table["label"].to_numpy()
     for n, d, k, spread in [(3000, 2, 8, 8), (5000, 5, 12, 3), (10_000, 20, 10, 1)]:
         yield f"{k} planted, {n:,} × {d}", *planted.planted_ellipsoids(n, d, k, spread)
 
 
-def gaussians() -> None:
+def gaussians(data: Path | None) -> None:
     """Likelihoods are per sample."""
     for kind in ("full", "diag"):
         print_header(
@@ -67,7 +72,7 @@ def gaussians() -> None:
             "its AMI",
         )
         ratios = []
-        for name, X, labels in _samples():
+        for name, X, labels in _samples(data):
             options = {"n_components": labels.max() + 1, "covariance_type": kind}
             peer = mixture.GaussianMixture(n_init=N_STARTS, random_state=0, **options)
             ours, model = timed(partial(models.GaussianMixture(**options).fit, X))
@@ -128,7 +133,7 @@ def classes() -> None:
         )
 
 
-def _restarts(make: Callable[..., Any], X: Array) -> tuple[float, list[float]]:
+def restarts(make: Callable[..., Any], X: Array) -> tuple[float, list[float]]:
     """hmmlearn gets its faster implementation, and 200 iterations where its default stops at 10."""
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     peers = [make(n_iter=200, implementation="scaling", random_state=s) for s in range(N_STARTS)]
@@ -164,7 +169,7 @@ def gaussian_chains(data: Path | None) -> None:
         ours, model = timed(
             partial(models.GaussianHiddenMarkovModel(k, covariance_type=kind).fit, X)
         )
-        theirs, scores = _restarts(partial(GaussianHMM, k, kind), X)
+        theirs, scores = restarts(partial(GaussianHMM, k, kind), X)
         rivals = max(scores), np.median(scores), from_k_means(model, X, ours)
         ratios.append(theirs / ours)
         print_row(
@@ -180,7 +185,7 @@ def symbol_chains(data: Path | None) -> None:
     print_header("30,000 symbols", "ms", "× hmmlearn", "over its best", "over its median")
     for name, symbols, k in symbol_sequences(data):
         ours, model = timed(partial(models.HiddenMarkovModel(k).fit, X := symbols[:, None]))
-        theirs, scores = _restarts(partial(CategoricalHMM, k), X)
+        theirs, scores = restarts(partial(CategoricalHMM, k), X)
         gains = (f"{model.score(X) - peer:+.1f}" for peer in (max(scores), np.median(scores)))
         print_row(f"{name}, k = {k}", 1e3 * ours, theirs / ours, *gains)
 

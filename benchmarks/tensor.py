@@ -117,7 +117,7 @@ def stages() -> None:
                 t, plug_in=False, refine=False
             ).factors[0],
             "then plug-in projections": lambda t, ours=ours: ours(t, refine=False).factors[0],
-            "then the polish": lambda t, ours=ours: ours(t).factors[0],
+            "then refinement": lambda t, ours=ours: ours(t).factors[0],
             "TensorLy power iteration": lambda t, d=d: symmetric_parafac_power_iteration(t, d)[1],
             "TensorLy ALS": lambda t, d=d: parafac(t, d, random_state=0).factors[0],
         }

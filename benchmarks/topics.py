@@ -22,6 +22,7 @@ from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.arrays import Array
 from tfjd.datasets.planted import planted_documents, planted_topics
 from tfjd.linalg.columns import match_columns
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.isolation import isolated
 
 Fit = tuple[float, Array]  # Seconds, and topics as rows.
@@ -45,7 +46,9 @@ def random_start(counts: csr_array, k: int, seed: int, seconds: float) -> Fit:
     smoothing = em.usual_smoothing(k)
 
     def run(n_passes: int) -> Array:
-        topics = em.refine(MemoryCorpus(as_counts(counts)), start, smoothing, True, 0.0, n_passes)
+        topics = em.refine(
+            MemoryCorpus(as_counts(counts)), start, smoothing, True, Limits(0, n_passes)
+        )
         return topics[0].counts.T + smoothing
 
     # A trial run tells how many passes fit in the time.

@@ -17,7 +17,8 @@ from tfjd.numerics.fixed_point import Iterations, Limits, Progress, converge
 from tfjd.runtime.compilation import kernel
 
 # A word's pseudo-count in one topic, and its most in all together. Any more starves small topics.
-SMOOTHING, TOTAL_SMOOTHING = 0.1, 2.0
+SMOOTHING = 0.1
+TOTAL_SMOOTHING = 2.0
 # Passes over a new document before its mixture is used.
 FIRST_PASSES = 3
 # A mixture on its own gets this many at most, and stops once a pass moves this share of it.
@@ -110,7 +111,8 @@ def infer(
 
 def log_likelihood(chunk: csr_array, probabilities: Array, prior: Array) -> float:
     """Return the sum over tokens of the log probability of each, given its document's others."""
-    state, predicted = infer(chunk, probabilities, prior), np.empty(chunk.nnz)
+    state = infer(chunk, probabilities, prior)
+    predicted = np.empty(chunk.nnz)
     _assign(chunk, state, probabilities, prior, predicted=predicted)
     return float(np.log(predicted) @ chunk.data)
 

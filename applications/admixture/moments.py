@@ -110,16 +110,19 @@ def moment_topics(
     is_before_gap = values[:n_topics] > np.r_[[2 * GAP] * (n_topics - 1), GAP] * following
     has_gap = is_before_gap[1:].any() or n_topics == 1  # The first direction is only the mean.
     vectors, images = vectors[:, :n_topics], images[:, :n_topics]
-    basis, images = scales * vectors, images / scales
+    basis = scales * vectors
+    images = images / scales
     whitener = whitening_pair(basis.T @ images)[0]
     basis, images = basis @ whitener, images @ whitener  # Now E[x₁ ∘ x₂] is the identity.
     directions = slice_directions(n_topics, rng)
-    third, mean = moments.third(basis, directions), basis.T @ moments.mean
+    third = moments.third(basis, directions)
+    mean = basis.T @ moments.mean
     # On a corpus too small to fill the directions, the mean may come out too long.
     mean /= max(1.0, float(np.linalg.norm(mean)))
 
     alpha = _concentration(third, mean) if concentration is None else concentration
-    outer, last = np.outer(mean, mean), mean @ directions
+    outer = np.outer(mean, mean)
+    last = mean @ directions
     third -= alpha / (alpha + 2) * in_three_orders(np.eye(n_topics), mean, directions)
     third += 2 * alpha**2 / ((alpha + 1) * (alpha + 2)) * outer[:, :, None] * last
     whitener = whitening_pair(np.eye(n_topics) - alpha / (alpha + 1) * outer)[0]
@@ -164,7 +167,8 @@ def _low_moments(chunk: csr_array, cap: float) -> Sums:
 
 
 def _triple_products(chunk: csr_array, cap: float, basis: Array, directions: Array) -> Sums:
-    weights, points = document_weights(chunk, cap, 3), chunk @ basis
+    weights = document_weights(chunk, cap, 3)
+    points = chunk @ basis
     weighted = weights[:, None] * points
     cubes = sum_of_products(weighted, points, points @ directions)
     return cubes, chunk.T @ weighted, chunk.T @ weights

@@ -64,7 +64,8 @@ def log_likelihood(layers: Sequence[Network], labels: Indices, cohesive: bool = 
     """Return the log likelihood of the edges, over that under a single community."""
     total = 0.0
     for layer in layers:
-        k, weights = int(labels.max()) + 1, layer.weights
+        k = int(labels.max()) + 1
+        weights = layer.weights
         pairs = np.repeat(labels * k, np.diff(weights.indptr)) + labels[weights.indices]
         links = np.bincount(pairs, weights.data, k * k).reshape(k, k)
         total += (links * np.log(_affinity(links, cohesive))).sum() / (1 if layer.directed else 2)

@@ -40,7 +40,8 @@ class Spectrum(NamedTuple):
 
 def spectrum(network: Network, n_communities: int | None, rng: np.random.Generator) -> Spectrum:
     """Widen the eigenproblem until it reaches the noise, or has all the room that helps."""
-    k, rows = n_communities, network.outgoing
+    k = n_communities
+    rows = network.outgoing
     widths = AUTO_WIDTHS if k is None else (k + LEAST_SPARE, 2 * k + ROOM)
     for width in widths:
         values, vectors = _eigenpairs(rows, regulariser(rows), min(width, len(network)), rng)

@@ -25,13 +25,17 @@ def communities_on(
     levels: Levels, resolution: float, exact: bool, refine: bool, rng: np.random.Generator
 ) -> Indices:
     """Find about as many communities as the coarsest level has groups, or `exact`ly as many."""
-    nodes, top = levels[0].groups, levels[-1].groups
-    k, least = len(top), len(top) if exact else 1
+    nodes = levels[0].groups
+    top = levels[-1].groups
+    k = len(top)
+    least = len(top) if exact else 1
     # A group that is a whole component leaves nothing to find.
     is_open = np.diff(top.starts) > 0
     enough = k + (GROUPS_PER_COMMUNITY - 1) * is_open.sum()
     level = max((r for r, step in enumerate(levels) if len(step.groups) >= enough), default=0)
-    lower, upper, groups = levels[: level + 1], levels[level:], levels[level].groups
+    lower = levels[: level + 1]
+    upper = levels[level:]
+    groups = levels[level].groups
 
     batches = _batches(top, is_open, resolution)
     labels = spread(upper)
@@ -42,10 +46,8 @@ def communities_on(
     if not refine:
         return spread(lower, labels)
 
-    labels, rival = (
-        groups.moved(labels, resolution, least),
-        uncoarsen(upper, np.arange(k), resolution, least),
-    )
+    labels = groups.moved(labels, resolution, least)
+    rival = uncoarsen(upper, np.arange(k), resolution, least)
     ours, theirs = (groups.merged(found).modularity(resolution) for found in (labels, rival))
     labels = uncoarsen(lower, rival if theirs > ours else labels, resolution, least)
     return labels if exact else _settled(nodes, labels, resolution)

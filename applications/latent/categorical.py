@@ -21,8 +21,11 @@ class Answers(Family):
     """
 
     def __init__(self, counts: Any, sizes: Indices, pseudo_count: float = 1e-3) -> None:
-        self.counts, self.sizes, self.pseudo_count = counts, sizes, pseudo_count
-        self.n_rows, self.n_parameters = counts.shape[0], int((sizes - 1).sum())
+        self.counts = counts
+        self.sizes = sizes
+        self.pseudo_count = pseudo_count
+        self.n_rows = counts.shape[0]
+        self.n_parameters = int((sizes - 1).sum())
 
     @cached_property
     def _firsts(self) -> Indices:

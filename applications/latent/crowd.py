@@ -69,7 +69,8 @@ class DawidSkene(Estimator):
         columns = _checked_columns(data)
         (task, tasks), (worker, workers) = map(sorted_codes, columns[:2])
         label, classes = sorted_codes(pd.concat([columns[2], known]) if len(known) else columns[2])
-        k, (label, given) = len(classes), np.split(label, [len(task)])
+        k = len(classes)
+        label, given = np.split(label, [len(task)])
         places = pd.Index(tasks).get_indexer(known.index) if len(known) else given
         if len(known) and places.max() < 0:
             raise ValueError(
@@ -86,8 +87,11 @@ class DawidSkene(Estimator):
                 "the votes, and their probabilities are a guess. Have some tasks labelled again."
             )
         crowd, self.n_iter_ = self._best_crowd(votes)
-        self.tasks_, self.workers_, self.classes_ = tasks, workers, classes
-        (self.weights_, self.confusions_), self.dependence_ = crowd, votes.dependence(crowd)
+        self.tasks_ = tasks
+        self.workers_ = workers
+        self.classes_ = classes
+        self.weights_, self.confusions_ = crowd
+        self.dependence_ = votes.dependence(crowd)
         self.beliefs_ = votes.posteriors(crowd, self.dependence_)
         return self
 

@@ -14,7 +14,7 @@ from tfjd.arrays import Array
 from tfjd.numerics.fixed_point import NOT_ITERATED, Limits, Progress, Step, minimise
 
 # Starts are compared once an iteration gains less than this many times the tolerance.
-ROUGH_TOLERANCES = 15.0
+ROUGH_TOLERANCES = 30.0
 ROUGH_ITERATIONS = 40
 # A start is given up if at its pace it would need more iterations than this to catch up.
 CATCHING_UP = 15.0

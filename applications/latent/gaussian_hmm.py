@@ -35,7 +35,7 @@ MEMORY, FEWEST_PAIRS = 0.5, 50
 
 
 class GaussianHiddenMarkovModel(MeasuredModel, ChainModel):
-    """hmmlearn's `GaussianHMM`, with no need for restarts.
+    """hmmlearn's `GaussianHMM`, with its own restarts.
 
     `X` has a row for each step, or is one series, with NaN in its gaps. `lengths` cuts it into
     sequences.

@@ -22,7 +22,7 @@ from tfjd.runtime.isolation import isolated
 
 
 class GaussianMixture(DensityMixin, MeasuredModel):
-    """scikit-learn's `GaussianMixture`, with no need for restarts. `X` may have NaN in its gaps.
+    """scikit-learn's `GaussianMixture`, with its own restarts. `X` may have NaN in its gaps.
 
     Parameters
     ----------

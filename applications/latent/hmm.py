@@ -31,7 +31,7 @@ UNSEEN = 1e-12
 
 
 class HiddenMarkovModel(ChainModel):
-    """hmmlearn's `CategoricalHMM`, with no need for restarts.
+    """hmmlearn's `CategoricalHMM`, with its own restarts.
 
     `X` holds the symbols 0, 1, 2, … or strings, with shape (n,) or (n, 1), and NaN or None in its
     gaps. `lengths` cuts it into sequences.

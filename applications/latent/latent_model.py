@@ -49,7 +49,8 @@ class LatentModel(Estimator):
     def _find(self, model: Mixture, starts: Starts, volume: float = 0.0) -> Classes:
         """Return the fitted classes, largest first. `volume` is what standard units add to the
         log likelihood."""
-        k, n = checks.count_or_auto(self.n_components, "n_components"), model.n_samples
+        k = checks.count_or_auto(self.n_components, "n_components")
+        n = model.n_samples
         if (k or 1) > n:
             raise ValueError(f"n_components is {k}, but there are only {n} samples.")
         limits = Limits.checked(self.tol, self.max_iter)

@@ -26,7 +26,8 @@ class Mixture:
     """Scores are mean log likelihoods of a sample, and posteriors have shape (k, n_samples)."""
 
     def __init__(self, family: Family) -> None:
-        self.family, self.n_samples = family, family.n_rows
+        self.family = family
+        self.n_samples = family.n_rows
 
     def n_parameters(self, k: int) -> int:
         return k * (self.family.n_parameters + 1) - 1

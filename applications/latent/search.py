@@ -69,7 +69,8 @@ class Search:
 
     def _split_and_merge(self, classes: Classes) -> Iterator[Classes]:
         """Cut one class in two and drop the one that is least missed, the most promising first."""
-        model, k = self.model, len(classes.weights)
+        model = self.model
+        k = len(classes.weights)
         logs = model.log_joint(classes)
         posteriors = posterior(logs)[1] if classes.transitions is None else model.expect(classes)[1]
         model.family.sharpen(sides := self._sides(posteriors), posteriors, classes.emissions)
@@ -96,7 +97,8 @@ class Search:
 
     def _sides(self, posteriors: Array) -> Array:
         """Say on which side of each class's longest axis each row lies."""
-        points, shares = self.model.family.points, normalized(posteriors + 1e-100)
+        points = self.model.family.points
+        shares = normalized(posteriors + 1e-100)
         along = np.tile(np.sin(np.arange(len(shares[0])) ** 2.0), (len(shares), 1))
         for _ in range(POWER_STEPS):
             along -= (shares * along).sum(axis=1, keepdims=True)
@@ -107,6 +109,7 @@ class Search:
 
 def _losses(logs: Array) -> Array:
     """Return what each class's rows lose in their second-best class."""
-    leading, rest = (logs.argmax(axis=0), np.arange(logs.shape[1])), logs.copy()
+    leading = (logs.argmax(axis=0), np.arange(logs.shape[1]))
+    rest = logs.copy()
     rest[leading] = -np.inf
     return np.bincount(leading[0], logs[leading] - rest.max(axis=0), len(logs))

@@ -47,19 +47,25 @@ class Votes:
     def __init__(
         self, task: Indices, worker: Indices, label: Indices, shape: tuple[int, ...], fixed: Fixed
     ) -> None:
-        (n_tasks, self.n_workers, k), given = shape, label >= 0
+        n_tasks, self.n_workers, k = shape
+        given = label >= 0
         n_bytes = 80.0 * self.n_workers * k * k
         limits.check_memory(n_bytes, f"{k:,} different labels", "Is that the right column?")
-        self.k, self.fixed, task = k, fixed, task[given]
+        self.k = k
+        self.fixed = fixed
+        task = task[given]
         n_cells = self.n_workers * k
         self.cells = np.sort(task * n_cells + (worker * k + label)[given]) % n_cells
         self.sizes = np.bincount(task, minlength=n_tasks)
         self.ends = np.concatenate([[0], self.sizes.cumsum()])
         arrays = np.ones(len(task)), self.cells, self.ends
         self.matrix = csr_array(arrays, shape=(n_tasks, n_cells))
-        self.allowed, self.weights = np.ones((n_tasks, k)), (self.sizes > 1).astype(float)
-        self.allowed[fixed[0]], self.weights[fixed[0]] = np.eye(k)[fixed[1]], 1
-        self.barred, self.transposed = np.where(self.allowed.T, 0, -np.inf), self.matrix.T
+        self.allowed = np.ones((n_tasks, k))
+        self.weights = (self.sizes > 1).astype(float)
+        self.allowed[fixed[0]] = np.eye(k)[fixed[1]]
+        self.weights[fixed[0]] = 1
+        self.barred = np.where(self.allowed.T, 0, -np.inf)
+        self.transposed = self.matrix.T
         self.given = (self.transposed @ self.weights).reshape(-1, k)
         self.activity = self.given.sum(axis=1)
         # How many votes a class the worker of a typical vote has.
@@ -135,25 +141,29 @@ class Votes:
         logs = np.log(crowd.confusions)
         evidence = logs - logs.mean(axis=1, keepdims=True)
         evidence -= (crowd.confusions * evidence).sum(axis=2, keepdims=True)
-        by_cell, posteriors = _by_cell(evidence), self.posteriors(crowd)
-        sums, squares = self.matrix @ by_cell, self.matrix @ by_cell**2
+        by_cell = _by_cell(evidence)
+        posteriors = self.posteriors(crowd)
+        sums = self.matrix @ by_cell
+        squares = self.matrix @ by_cell**2
         pairs = np.maximum(self.sizes - 1, 0) @ (posteriors * squares).sum(axis=1)
         return min(max(HIDDEN * np.vdot(posteriors, sums**2 - squares) / (pairs + 1e-12), 0.0), 1.0)
 
     def _maximise(self, posteriors: Array) -> Crowd:
         """Draw each worker towards a simpler self, who knows the class or else guesses."""
-        k, posteriors, doubt = self.k, posteriors * self.weights, self.doubt
+        k = self.k
+        posteriors = posteriors * self.weights
+        doubt = self.doubt
         counts = (self.transposed @ posteriors.T).reshape(-1, k, k)
-        truths, skill = np.ones(k) @ counts, PRIOR_SKILL * doubt
+        truths = np.ones(k) @ counts
+        skill = PRIOR_SKILL * doubt
         by_chance = (truths * self.guesses) @ np.ones(k)
-        beyond, room = np.einsum("wcc->w", counts) - by_chance, self.activity - by_chance
+        beyond = np.einsum("wcc->w", counts) - by_chance
+        room = self.activity - by_chance
         usual = (beyond.sum() + PRIOR_SKILL * USUALLY_KNOWN) / (room.sum() + PRIOR_SKILL)
         knows = (beyond + skill * max(usual, 0)) / (room + skill)
         knows = np.minimum(np.maximum(knows, 0), MOST_KNOWN)[:, None, None]
-        simpler, answers = (
-            knows * np.eye(k) + (1 - knows) * self.guesses[:, None],
-            PRIOR_ANSWERS * k * doubt,
-        )
+        simpler = knows * np.eye(k) + (1 - knows) * self.guesses[:, None]
+        answers = PRIOR_ANSWERS * k * doubt
         confusions = (counts.transpose(0, 2, 1) + answers * simpler) / (truths + answers)[
             :, :, None
         ]

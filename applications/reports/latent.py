@@ -41,14 +41,14 @@ def states_result(model: Any, samples: Samples, data: Any, source: str) -> Resul
 def assigned(model: Any, data: Any, samples: Samples) -> tuple[Indices, Array]:
     """Return each row's class, which in a chain is on the likeliest path, and its probabilities."""
     if not hasattr(model, "transmat_"):
-        return (beliefs := model.predict_proba(data)).argmax(axis=1), beliefs
+        return (posteriors := model.predict_proba(data)).argmax(axis=1), posteriors
     return model.predict(data, samples.lengths), model.predict_proba(data, samples.lengths)
 
 
-def rows_sheet(labels: Indices, beliefs: Array, samples: Samples, is_chain: bool) -> Sheet:
+def rows_sheet(labels: Indices, posteriors: Array, samples: Samples, is_chain: bool) -> Sheet:
     noun = "state" if is_chain else "class"
-    rows = zip(samples.names, labels.tolist(), beliefs, strict=True)
-    header = ["row", noun, "probability", *(f"p({n})" for n in range(beliefs.shape[1]))]
+    rows = zip(samples.names, labels.tolist(), posteriors, strict=True)
+    header = ["row", noun, "probability", *(f"p({n})" for n in range(posteriors.shape[1]))]
     cells = ([name, label, float(own[label]), *own.tolist()] for name, label, own in rows)
     return Sheet(header, cells, samples.others)
 
@@ -56,12 +56,12 @@ def rows_sheet(labels: Indices, beliefs: Array, samples: Samples, is_chain: bool
 def _result(model: Any, samples: Samples, data: Any, source: str, noun: str) -> Result:
     is_chain, k, frame = noun == "state", model.n_components_, samples.frame
     nouns, things = ("states", "steps") if is_chain else ("classes", "samples")
-    labels, beliefs = assigned(model, data, samples)
-    sure, counts = beliefs[np.arange(len(labels)), labels], np.bincount(labels, minlength=k)
-    profiles = _profiles(model, data, beliefs).rename(columns={"class": noun})
-    profiles["spread"] = _spreads(profiles, frame, beliefs)
+    labels, posteriors = assigned(model, data, samples)
+    sure, counts = posteriors[np.arange(len(labels)), labels], np.bincount(labels, minlength=k)
+    profiles = _profiles(model, data, posteriors).rename(columns={"class": noun})
+    profiles["spread"] = _spreads(profiles, frame, posteriors)
     shares = profiles[:k].estimate.to_numpy()
-    traits = _standardised(profiles[k:], frame, k, beliefs)
+    traits = _standardised(profiles[k:], frame, k, posteriors)
     columns = {noun: range(k), things: counts, "share": shares}
     columns["confidence"] = np.bincount(labels, sure, k) / np.where(counts, counts, np.nan)
     if is_chain:
@@ -71,7 +71,7 @@ def _result(model: Any, samples: Samples, data: Any, source: str, noun: str) -> 
     profiles["category"] = profiles["category"].where(profiles["category"].notna(), "")
 
     def tables() -> dict[str, Sheet]:
-        sheets = {nouns: summary, things: rows_sheet(labels, beliefs, samples, is_chain)}
+        sheets = {nouns: summary, things: rows_sheet(labels, posteriors, samples, is_chain)}
         if is_chain:
             sheets["transitions"] = matrix_sheet("from", range(k), "to", model.transmat_)
         return sheets | {"profiles": frame_sheet(profiles), "scores": scores}
@@ -126,7 +126,7 @@ def _kinds(model: Any, frame: pd.DataFrame) -> dict[str, str]:
 
 
 @isolated()
-def _profiles(model: Any, data: Any, beliefs: Array) -> pd.DataFrame:
+def _profiles(model: Any, data: Any, posteriors: Array) -> pd.DataFrame:
     if hasattr(model, "profiles"):
         return model.profiles(data)
     if hasattr(model, "symbols_"):
@@ -137,26 +137,28 @@ def _profiles(model: Any, data: Any, beliefs: Array) -> pd.DataFrame:
             Part(name, model.means_[:, [n]], data[[name]].to_numpy()) for n, name in enumerate(data)
         ]
     is_full = getattr(model, "covariance_type", None) == "full"
-    return profile_table(parts, beliefs.mean(axis=0), beliefs.T, is_full)
+    return profile_table(parts, posteriors.mean(axis=0), posteriors.T, is_full)
 
 
-def _spreads(profiles: pd.DataFrame, frame: pd.DataFrame, beliefs: Array) -> Array:
+def _spreads(profiles: pd.DataFrame, frame: pd.DataFrame, posteriors: Array) -> Array:
     """Return the standard deviation within its class for each row that is a measurement's."""
-    spreads, k = np.full(len(profiles), np.nan), beliefs.shape[1]
+    spreads, k = np.full(len(profiles), np.nan), posteriors.shape[1]
     for first in np.flatnonzero(profiles.category.isna())[k::k]:
         values, own = frame[profiles.column[first]].to_numpy(float), slice(first, first + k)
         squares = (values[:, None] - profiles.estimate.to_numpy()[own]) ** 2
-        spreads[own] = np.nansum(beliefs * squares, axis=0) / (~np.isnan(values) @ beliefs + 1e-10)
+        spreads[own] = np.nansum(posteriors * squares, axis=0) / (
+            ~np.isnan(values) @ posteriors + 1e-10
+        )
     return np.sqrt(spreads)
 
 
 def _standardised(
-    profiles: pd.DataFrame, frame: pd.DataFrame, k: int, beliefs: Array
+    profiles: pd.DataFrame, frame: pd.DataFrame, k: int, posteriors: Array
 ) -> pd.DataFrame:
     """Add each row's `trait`, its `centre` and `scale` over all classes, how `far` it is from
     that, and by what logarithm it is `wider` than the other classes."""
     is_number = profiles.category.isna().to_numpy()
-    centre = (profiles.estimate.to_numpy().reshape(-1, k) @ beliefs.mean(axis=0)).repeat(k)
+    centre = (profiles.estimate.to_numpy().reshape(-1, k) @ posteriors.mean(axis=0)).repeat(k)
     spreads = profiles.column.map(frame.std(numeric_only=True)).to_numpy(float)
     scale = np.where(is_number, spreads, np.sqrt(np.abs(centre * (1 - centre))) + 0.05) + 1e-300
     pairs = zip(profiles.column, profiles.category, is_number, strict=True)

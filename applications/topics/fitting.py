@@ -119,10 +119,8 @@ def _from_vectors(
     counts = vstack(corpus.chunks, format="csr")
     given = vectors.checked_vectors(embeddings, counts.shape[0])
     shares, clusters = vectors.cluster(counts, given, n_topics, smoothing, request.rng)
-    sizes, words = (
-        shares.sum(axis=0),
-        one_topic.foreground(counts.T @ shares, smoothing, one_topic.BACKGROUND),
-    )
+    sizes = shares.sum(axis=0)
+    words = one_topic.foreground(counts.T @ shares, smoothing, one_topic.BACKGROUND)
     topics = em.Topics(words, LEAST_CONCENTRATION * (sizes + 1) / (sizes + 1).sum())
     return Fitted(
         topics, smoothing, sizes=sizes, background=one_topic.BACKGROUND, clusters=clusters
@@ -131,7 +129,8 @@ def _from_vectors(
 
 def _moments(corpus: Corpus, census: Census, request: Request) -> tuple[Moments, int]:
     """Also return the number of topics."""
-    n_topics, n_seeded = request.n_topics, 0 if request.seeds is None else request.seeds.shape[1]
+    n_topics = request.n_topics
+    n_seeded = 0 if request.seeds is None else request.seeds.shape[1]
     if n_seeded > (n_topics or n_seeded):
         raise ValueError(f"seed_words has {n_seeded} lists, but n_components is {n_topics}.")
     n_used = int(np.count_nonzero(census.word_counts))

@@ -16,7 +16,8 @@ from tfjd.runtime.compilation import kernel
 
 # This share of a document's tokens comes from the corpus's own word frequencies: in real text, and
 # where the topics are all that there is.
-BACKGROUND, LEAST_BACKGROUND = 0.3, 1e-3
+BACKGROUND = 0.3
+LEAST_BACKGROUND = 1e-3
 # Stop once a pass moves this share of the tokens. Real text never settles fully.
 LIMITS = Limits(3e-3, 12)
 # Arrays with a number for each entry and topic are built for this many documents at a time.
@@ -57,7 +58,8 @@ def log_likelihood(chunk: csr_array, logs: Array, shares: Array) -> float:
     """As `em.log_likelihood`: each token is predicted from the rest of its document."""
     total = 0.0
     for block in (chunk[first : first + BLOCK] for first in range(0, chunk.shape[0], BLOCK)):
-        scores, own = block @ logs + np.log(shares), logs[block.indices]
+        scores = block @ logs + np.log(shares)
+        own = logs[block.indices]
         rest = (
             scores.repeat(np.diff(block.indptr), axis=0) - np.minimum(block.data, 1)[:, None] * own
         )
@@ -71,7 +73,8 @@ def left_out_scores(
     """Return each document's log likelihood in each topic, less its own `shares` of those."""
     totals = counts.sum(axis=0, dtype=np.float64) + smoothing * len(counts)
     rests = np.maximum(totals - shares * chunk.sum(axis=1)[:, None], smoothing)
-    scales, scores = ((1 - background) / rests).astype(np.float32), np.zeros(shares.shape)
+    scales = ((1 - background) / rests).astype(np.float32)
+    scores = np.zeros(shares.shape)
     floors = (background * _frequencies(counts)).astype(np.float32)
     arrays = counts.astype(np.float32, copy=False), floors, shares.astype(np.float32), scales
     space = np.empty(shares.shape[1])

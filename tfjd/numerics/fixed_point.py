@@ -99,7 +99,8 @@ def _safeguarded(step: Callable[[Array], Step], start: Array, rounding: float) -
     anderson = Anderson()
     best = Step(start, np.inf)
     point = start
-    last_gain = change = np.inf
+    last_gain = 0.0
+    change = np.inf
     while True:
         found = step(point)
         is_extrapolated = point is not best.point
@@ -109,9 +110,9 @@ def _safeguarded(step: Callable[[Array], Step], start: Array, rounding: float) -
             yield best, change
             continue
         gain = max(best.cost - found.cost - rounding, 0) / max(found.scale, rounding, TINY)
-        # An extrapolation can gain little by chance, so the step before must agree.
-        change = max(gain, last_gain) if is_extrapolated else gain
-        last_gain = gain
+        # One step can gain little by chance, or on a plateau, so the step before must agree.
+        change = max(gain, last_gain)
+        last_gain = gain if best.cost < np.inf else 0.0  # The first step has nothing to gain on.
         best = found
         yield best, change
 

@@ -32,7 +32,8 @@ def damped_step(
 
     μ is `damping` times the diagonal of JᵀJ.
     """
-    n_modes, k = len(offsets) - 1, stacked.shape[1]
+    n_modes = len(offsets) - 1
+    k = stacked.shape[1]
     step = np.empty(stacked.shape, stacked.dtype)
     space = np.zeros((N_STATES + n_modes, n_modes, k, k), stacked.dtype)
     return step, _solve(step, stacked, descent, offsets, damping, tol, max_iter, space)

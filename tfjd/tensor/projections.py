@@ -122,7 +122,8 @@ def _project(slices: Array, directions: Array, symmetric: bool) -> Stack:
 
 def _third_factor(slices: Array, sides: Factors) -> Array:
     """Return the least-squares weights of each slice, given its left and right factors."""
-    left, right = sides[0], sides[-1]
+    left = sides[0]
+    right = sides[-1]
     images = slices[:, : len(left), : len(right)] @ right.conj()
     gram = overlaps([left, right], [left, right])
     return solve_gram(gram, np.einsum("lir,ir->lr", images, left.conj()))
@@ -148,7 +149,8 @@ def _all_modes(core: Array, groups: Groups, sides: Factors, plan: Plan) -> Facto
             found[mode] = nearest_orthonormal(found[mode])
     third = khatri_rao([found[mode] for mode in groups[0]])
     shared = overlaps(merged, merged, 0)
-    overlap, gram = column_products(third, merged[0] @ shared), shared * (third.T @ third.conj())
+    overlap = column_products(third, merged[0] @ shared)
+    gram = shared * (third.T @ third.conj())
     found[groups[0][0]] = found[groups[0][0]] * solve_gram(gram, overlap)
     return [found[mode] for mode in range(core.ndim)]
 

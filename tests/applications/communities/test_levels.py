@@ -132,8 +132,10 @@ def test_no_refinement_lowers_its_own_objective(edges, seed, resolution):
     )
     assert after >= before - 1e-9
     layers = [Network.of(links, directed=False)]
-    beliefs = block_model.refine(layers, np.eye(4, dtype=np.float32)[start], cohesive=False)
-    before, after = (block_model.log_likelihood(layers, x) for x in (start, beliefs.argmax(axis=1)))
+    posteriors = block_model.refine(layers, np.eye(4, dtype=np.float32)[start], cohesive=False)
+    before, after = (
+        block_model.log_likelihood(layers, x) for x in (start, posteriors.argmax(axis=1))
+    )
     assert after >= before
 
 

@@ -122,7 +122,8 @@ def _checked_model(
     orthogonal: bool,
 ) -> Sensitivity:
     left, left_lengths = _checked_factors(factors, "factors", orthogonal)
-    right, right_lengths = left, left_lengths
+    right = left
+    right_lengths = left_lengths
     if right_factors is not None:
         right, right_lengths = _checked_factors(right_factors, "right_factors", orthogonal)
     weights = checks.finite_array(weights, "weights", ("n_matrices", "k"))

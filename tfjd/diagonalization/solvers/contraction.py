@@ -17,7 +17,8 @@ from tfjd.runtime.threads import split, sum_parts
 
 NO_SHARES = np.empty(0)
 # Triangles pay from this many matrices for each row, and this many in all.
-MANY, LEAST_MANY = 2, 40
+MANY = 2
+LEAST_MANY = 40
 
 
 class Contraction(NamedTuple):

@@ -95,7 +95,8 @@ def pair_steps(
 
         E_ij = (μ y_ij − ρ_ij y'_ji) / (μ² − |ρ_ij|²),    y' being the other side's couplings.
     """
-    steps, space = np.zeros_like(diagonalizers), np.empty((4, len(gram)))
+    steps = np.zeros_like(diagonalizers)
+    space = np.empty((4, len(gram)))
     mirrored = couplings.conj() if hermitian else couplings
     _solve_pairs(steps, diagonalizers, couplings, mirrored, gram, rounding, space)
     return steps

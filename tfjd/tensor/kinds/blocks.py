@@ -56,7 +56,9 @@ class Narrow(Blocks):
     """An array of a narrower type than float64, which is never copied whole."""
 
     def __init__(self, array: Array) -> None:
-        self.array, self.shape, self.precision = array, array.shape, checks.precision(array)
+        self.array = array
+        self.shape = array.shape
+        self.precision = checks.precision(array)
         axis = int(np.argmax(np.abs(array.strides) * (np.array(array.shape) > 8)))
         step = max(1, BLOCK_ENTRIES * array.shape[axis] // array.size)
         self._runs = [
@@ -116,7 +118,8 @@ def _projections(block: Array, runs: Runs, factors: Factors) -> Array:
 
 def _multiply(block: Array, runs: Runs, bases: Factors) -> Array:
     """The block's shortest side goes last, as its basis may make it longer."""
-    core, own = _dense(block).array, _own(bases, runs)
+    core = _dense(block).array
+    own = _own(bases, runs)
     for mode in np.argsort(block.shape)[::-1]:
         core = _times(core, own[mode], mode)
     return core
@@ -128,7 +131,9 @@ def _slice_energies(block: Array, runs: Runs, sides: Factors) -> Array:
 
 def _sketches(block: Array, runs: Runs, bases: Factors) -> Array:
     """Return one unfolded product for each mode, in an array of arrays, so that they add up."""
-    array, own, parts = _dense(block).array, _own(bases, runs), []
+    array = _dense(block).array
+    own = _own(bases, runs)
+    parts = []
     for mode, d in enumerate(block.shape):
         core = array
         for other in np.argsort(block.shape)[::-1]:

@@ -20,8 +20,10 @@ class Dense(Tensor):
     def __init__(self, array: Array, precision: float = EPSILON) -> None:
         self.array = np.ascontiguousarray(array).view()
         self.array.flags.writeable = False  # One compiled kernel then serves all input.
-        self.shape, self.precision = array.shape, precision
-        self.energy, self.is_complex = inner(self.array, self.array), array.dtype.kind == "c"
+        self.shape = array.shape
+        self.precision = precision
+        self.energy = inner(self.array, self.array)
+        self.is_complex = array.dtype.kind == "c"
 
     def project(self, vectors: Sequence[Array], mode: int) -> Array:
         return self.projections(stack(vectors))[self.offsets[mode] : self.offsets[mode + 1]]

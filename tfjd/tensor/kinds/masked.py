@@ -23,7 +23,8 @@ class Masked(Dense):
         self.missing = np.isnan(self.array)
         self.zeroed = Dense(np.where(self.missing, 0, self.array))
         self.n_observed = self.missing.size - int(np.count_nonzero(self.missing))
-        self.energy, self.observed_share = self.zeroed.energy, self.n_observed / array.size
+        self.energy = self.zeroed.energy
+        self.observed_share = self.n_observed / array.size
 
     @cached_property
     def seen(self) -> Dense:

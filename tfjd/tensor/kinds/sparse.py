@@ -49,7 +49,8 @@ class Sparse(Tensor):
         padded = stack([np.pad(b, ((0, 0), (0, widths.max() - b.shape[1]))) for b in bases])
 
         def partial_core(part: slice) -> Array:
-            core, slab = np.zeros((widths[0], widths[1:].prod())), np.zeros(widths[1:].prod())
+            core = np.zeros((widths[0], widths[1:].prod()))
+            slab = np.zeros(widths[1:].prod())
             weights = np.empty(widths[1:-1].prod())
             multiply_entries(
                 core, self.rows[part], self.values[part], padded, widths, slab, weights
@@ -60,7 +61,8 @@ class Sparse(Tensor):
 
     def _project(self, stacked: Array, first: int, last: int) -> Array:
         def partial_sum(part: slice) -> Array:
-            total, term = np.zeros(stacked.shape), np.empty(stacked.shape[1])
+            total = np.zeros(stacked.shape)
+            term = np.empty(stacked.shape[1])
             project_entries(total, self.rows[part], self.values[part], stacked, first, last, term)
             return total
 

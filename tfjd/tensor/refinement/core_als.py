@@ -29,14 +29,16 @@ class CoreALS:
     """
 
     def __init__(self, compression: Compression, constraints: Constraints) -> None:
-        core, self.compression = compression.core.array, compression
+        core = compression.core.array
+        self.compression = compression
         self.is_bounded = np.array([rule is NONNEGATIVE for rule in constraints.rules])
         self.is_bounded[compression.narrowed] = False
         self.lifts = [
             basis if is_bounded else np.eye(basis.shape[1])
             for basis, is_bounded in zip(compression.bases, self.is_bounded, strict=True)
         ]
-        self.offsets, self.widths = np.cumsum([0, *map(len, self.lifts)]), np.array(core.shape)
+        self.offsets = np.cumsum([0, *map(len, self.lifts)])
+        self.widths = np.array(core.shape)
         self.stacked_lifts = np.zeros((self.offsets[-1], max(core.shape)))
         for lift, first in zip(self.lifts, self.offsets, strict=False):
             self.stacked_lifts[first : first + len(lift), : lift.shape[1]] = lift
@@ -50,9 +52,12 @@ class CoreALS:
         return self.compression.expand(factors, self.is_bounded)
 
     def fit(self, start: Factors, limits: Limits) -> Estimate:
-        model, (n_modes, size) = stack(start), self.unfoldings.shape
-        k, energy = model.shape[1], self.compression.core.energy
-        pairs, rows = np.empty((size // self.widths.min(), k)), np.empty((len(model), k))
+        model = stack(start)
+        n_modes, size = self.unfoldings.shape
+        k = model.shape[1]
+        energy = self.compression.core.energy
+        pairs = np.empty((size // self.widths.min(), k))
+        rows = np.empty((len(model), k))
         inside = np.empty((n_modes + 1, self.widths.max(), k))
         given = model, self.unfoldings, self.stacked_lifts, self.offsets, self.widths
         space = inside, np.zeros((n_modes + 2, k, k)), pairs, rows

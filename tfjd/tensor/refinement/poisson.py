@@ -53,7 +53,8 @@ def _expectation(tensor: Tensor, counts: Entries, factors: Factors) -> tuple[flo
     model = stack(factors)
 
     def share(part: slice) -> tuple[float, Array]:
-        total, values = np.zeros(model.shape), counts.values[part]
+        total = np.zeros(model.shape)
+        values = counts.values[part]
         ratios = np.empty(len(values))
         share_counts(total, ratios, counts.rows[part], values, model, np.empty(model.shape[1]))
         return float(values @ (np.log(ratios) - 1)), total

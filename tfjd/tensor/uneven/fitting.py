@@ -47,11 +47,13 @@ def fit_slices(
     energies, axes = _principal_axes(rows)
     rank = min(rank, int((energies > 100 * EPSILON * energies[0]).sum()))
     basis = axes[:, : 2 * rank + SPARE]
-    cores, energy = _triangles(triangles @ basis), inner(rows, rows)
+    cores = _triangles(triangles @ basis)
+    energy = inner(rows, rows)
 
     # No fit leaves less than the principal components do. Those measure the noise, of which each
     # slice's fixed angles leave a little more.
-    tail, n_rows = max(energies[rank:].sum(), 0), sum(map(len, slices))
+    tail = max(energies[rank:].sum(), 0)
+    n_rows = sum(map(len, slices))
     noise = tail / max((n_rows - rank) * (len(axes) - rank), 1)
     enough = tail + NOISE_MARGIN * noise * len(slices) * rank * (rank - 1) / 2 + 1e-9 * energy
 
@@ -147,7 +149,8 @@ def _with_any_signs(cores: Array, energy: float, fit: Estimate) -> Estimate:
 def _with_better_signs(cores: Array, factors: Factors, least_gain: float) -> Factors | None:
     """Let each slice try each of its weights with the other sign, which no small step reaches."""
     a, b, c = factors
-    gram, rank = (b.T @ b) * (c.T @ c), len(b)
+    gram = (b.T @ b) * (c.T @ c)
+    rank = len(b)
     trials = (a + LEAST_WEIGHT * np.abs(a).max()) * (1 - 2 * np.eye(rank + 1, rank, -1))[:, None]
     sweeper = Sweeper(cores, rank, np.zeros(3, bool))
     for trial in trials:

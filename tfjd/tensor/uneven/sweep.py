@@ -20,7 +20,8 @@ class Sweeper:
 
     def __init__(self, triangles: Array, rank: int, is_bounded: Flags) -> None:
         n_slices, n_rows, width = triangles.shape
-        self.rows, self.is_bounded = triangles.reshape(-1, width).copy(), is_bounded
+        self.rows = triangles.reshape(-1, width).copy()
+        self.is_bounded = is_bounded
         self.scores, self.turns = np.empty((2, n_slices * n_rows, rank))
         self.turned = np.empty((n_slices, rank, rank))
         self.space = np.empty((5, rank, rank)), np.empty((rank, n_rows + rank))
