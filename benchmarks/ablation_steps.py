@@ -13,7 +13,6 @@ from tfjd.applications.latent.starts import k_means, nearest
 from tfjd.applications.latent.votes import Votes
 from tfjd.arrays import Array
 from tfjd.linalg.columns import unit_columns
-from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.refinement import search
 from tfjd.tensor.uneven.fitting import _first_factor
@@ -62,8 +61,8 @@ def _random_means(views: list[Any], k: int, rng: Generator) -> tuple[Array, list
     return np.full(k, 1 / k), means
 
 
-def _restarts_in_full(target: Any, _: Any, model: Any, plan: Any) -> Any:
-    return search._restarts(target, model.rank, plan)
+def _restarts_in_full(target: Any, _: Any, rank: int, plan: Any) -> Any:
+    return search._restarts(target, rank, plan)
 
 
 SOLVERS = "diagonalization.solvers."
@@ -111,9 +110,6 @@ STEPS: dict[str, dict[str, Patches]] = {
         "simultaneous rotations": {SOLVERS + "simultaneous.SIMULTANEOUS_FROM": NEVER},
         "single precision": {SOLVERS + "gauss_newton.SINGLE_FROM": NEVER},
         "packed triangles": {SOLVERS + "contraction.MANY": NEVER},
-        "least squares before the likelihood": {
-            "diagonalization.route.LEAST_SQUARES_FIRST": Limits(1e-2, 1)
-        },
     },
     "sources": {
         START: {"applications.signals.separation.solve": _random_rotation},
@@ -131,7 +127,6 @@ STEPS: dict[str, dict[str, Patches]] = {
         **CP,
         **ANDERSON,
         **CORE_RESTARTS,
-        "refining only a new optimum": {SEARCH + "SAME_OPTIMUM": NEVER},
         "refining through the core": {"tensor.compression.SAVING": NEVER},
     },
     "gaps": {

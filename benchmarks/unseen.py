@@ -43,16 +43,16 @@ def _sets(kind: str) -> list[HeldOutSet]:
 
 
 def _print(title: str, rows: Rows) -> None:
-    """Print a table and its means, which are geometric for times and speed-ups."""
+    """Print a table and its means, which are geometric for times and speed-ups, and skip NaN."""
     table: list[Row] = []
     for name, row in rows:
         if not table:
             print_header(title, *row)
         print_row(name, *(float(value) for value in row.values()))
         table.append(row)
+    columns = pd.DataFrame(table).items()
     means = (
-        (geometric_mean if column.startswith(("×", "ms")) else np.mean)([r[column] for r in table])
-        for column in table[0]
+        (geometric_mean if c.startswith(("×", "ms")) else np.mean)(x.dropna()) for c, x in columns
     )
     print_row("mean", *map(float, means))
 
@@ -146,7 +146,10 @@ def _topic_row(data: Path, name: str) -> Row:
     row |= {"× tomotopy": gibbs[:, 0].min() / seconds}
     row |= {"tomotopy's NMI": gibbs[:, 2].max(), "its NPMI": gibbs[:, 1].max()}
     for peer, fit in {"scikit-learn": topics.scikit, "anchortopics": topics.anchors}.items():
-        theirs, _, their_nmi = run(fit, 1)
+        try:
+            theirs, _, their_nmi = run(fit, 1)
+        except ValueError:  # anchortopics gives up on some corpora.
+            theirs = their_nmi = np.nan
         row |= {f"× {peer}": theirs / seconds, f"{peer}: NMI": their_nmi}
     return row
 

@@ -18,10 +18,7 @@ from tfjd.diagonalization.solvers.simultaneous import rotations
 from tfjd.diagonalization.stack import Stack
 from tfjd.diagonalization.subspace import leading_subspace
 from tfjd.linalg.columns import extend_columns, nearest_orthonormal, unit_columns
-from tfjd.numerics.fixed_point import Limits, Progress, converge
-
-# Two least-squares steps save the likelihood several of its own.
-LEAST_SQUARES_FIRST = Limits(1e-2, 2)
+from tfjd.numerics.fixed_point import Progress, converge
 
 
 def solve(
@@ -114,8 +111,6 @@ def _solve_definite(
     matrices, shares = checked_definite(matrices, stack.shares, stack.precision)
     if isinstance(init, str) and init == "auto":
         start = starts.whitened_start(matrices, shares, settings.rng)
-        iterations = gauss_newton(matrices, start[None], LEAST_SQUARES_FIRST.tol, stack.hermitian)
-        start = converge(iterations, LEAST_SQUARES_FIRST)[0][0]
     else:
         start = _start(matrices, settings, init, stack.hermitian).astype(matrices.dtype)
     iterations = likelihood(matrices, shares, start, settings.limits.tol)

@@ -31,8 +31,6 @@ NEGLIGIBLE_TERM = 0.05
 ROUGH = Limits(2e-4, 80)
 # Enough for a spare component to show itself as the least useful.
 BRIEF = Limits(1e-3, 10)
-# Two models are one optimum if each component has at least this cosine with one of the other's.
-SAME_OPTIMUM = 0.95
 # With less than this share observed, filling the gaps from a model would favour that model.
 MOSTLY_SEEN = 0.45
 # Components with this many times the tensor's energy cancel too far for the loss to be known.
@@ -62,7 +60,7 @@ def best_model(
         else:
             if tensor.observed_share < 1:
                 compression = compress(tensor.filled(model.factors), rank, plan.tied, plan.rng)
-            model = _best(tensor, model, _core_restarts(target, compression, model, plan))
+            model = _best(tensor, model, _core_restarts(target, compression, model.rank, plan))
     return model if target is tensor else plan.refined(target, model)
 
 
@@ -150,16 +148,14 @@ def _restarts(target: Tensor, rank: int, plan: Plan) -> Iterator[Estimate]:
 
 
 def _core_restarts(
-    target: Tensor, compression: Compression, model: Estimate, plan: Plan
+    target: Tensor, compression: Compression, rank: int, plan: Plan
 ) -> Iterator[Estimate]:
     """Where a refinement is slow, restart on the core, and refine only the best of those fits."""
     als = CoreALS(compression, plan.constraints)
-    starts = (als.random(model.rank + 1, plan.rng) for _ in range(N_RESTARTS))
+    starts = (als.random(rank + 1, plan.rng) for _ in range(N_RESTARTS))
     fits = (als.fit(_without_weakest(als.fit(s, BRIEF).factors)[0], ROUGH) for s in starts)
     start = als.expand(race(fits, Estimate.log_objective, SAME_LOSS).factors)
-    cosines = overlaps(normalize(start)[1], normalize(model.factors)[1]).real
-    if min(cosines.max(axis=0).min(), cosines.max(axis=1).min()) < SAME_OPTIMUM:
-        yield plan.refined(target, Estimate(plan.constraints.oriented(start)), ROUGH)
+    yield plan.refined(target, Estimate(plan.constraints.oriented(start)), ROUGH)
 
 
 def _is_solved(tensor: Tensor, model: Estimate) -> bool:
