@@ -154,6 +154,7 @@ STEPS: dict[str, dict[str, Patches]] = {
     "coherence": TOPIC_STEPS,
     "given_k": {
         **GRAPH_STEPS,
+        "half steps in the block model": {GRAPHS + "block_model.STEP": 1.0},
         "smoothing the points": {GRAPHS + "embedding.SMOOTHING_PASSES": 1},
         "spare eigenvectors": {GRAPHS + "embedding.ROOM": 0},
         "ruling out roles by the lowest eigenvalue": {

@@ -23,6 +23,8 @@ Evidence = Callable[[Array], Array]
 FIRMNESS = 200.0
 # Real graphs keep trading a few border nodes for ever, to no gain.
 LIMITS = Limits(2e-3, 12)
+# All nodes move at once, so whole steps would empty small communities into their neighbours.
+STEP = 0.5
 
 
 def firm(cosines: Array) -> Array:
@@ -49,7 +51,7 @@ def refine(
                 evidence += other(current)
             updated = softmax_rows(evidence)
             yield updated, np.abs(updated - current).sum() / len(current)
-            current = updated
+            current = current + STEP * (updated - current)
 
     posteriors, _ = converge(passes(start), LIMITS)
     if other:
