@@ -2,9 +2,11 @@
 
 import gzip
 import hashlib
+import io
 import os
 import re
 import subprocess
+import zipfile
 from collections import Counter
 from pathlib import Path
 
@@ -115,6 +117,21 @@ def test_a_document_takes_one_line() -> None:
     corpus = pd.DataFrame({"label": [3], "text": ['a\t"b"\r\nc\u2028é']})
     files = files_of(TEST_SETS[0]._replace(kind="text"), corpus)
     assert gzip.decompress(files["docs.tsv.gz"]).decode() == 'label\ttext\n3\ta "b" c é\n'
+
+
+def test_passages_are_whole_untagged_and_from_one_sample() -> None:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("brown/cats.txt", "ca01 news\ncr01 humor\n")
+        archive.writestr("brown/ca01", "\n\t1/2/cd " * 499)
+        archive.writestr("brown/cr01", "Ha/uh !/. " * 250)
+    rows = converters.brown_passages(file.getvalue()).to_numpy().tolist()
+    assert rows == [["news", " ".join(["1/2"] * 250)], *[["humor", " ".join(["Ha !"] * 125)]] * 2]
+
+
+def test_an_escaped_line_break_parts_two_words() -> None:
+    corpus = converters.ag_news(b'"4","Race","A second\\team"\n')
+    assert corpus.to_numpy().tolist() == [[4, "Race A second team"]]
 
 
 def test_a_graph_is_simple_and_all_its_nodes_are_labelled() -> None:

@@ -484,7 +484,7 @@ TEST_SETS = [
                 "ba62c5c97a2950c8fd4d67fdad366c268df4c720abad3ad7ca7adfc186fc1269",
             ),
         ),
-        convert=converters.somali_news,
+        convert=converters.masakha_news,
     ),
     HeldOutSet(
         name="nyt_headlines",
@@ -534,6 +534,89 @@ TEST_SETS = [
             ),
         ),
         convert=converters.assistant_queries,
+    ),
+    HeldOutSet(
+        name="assistant_intents",
+        kind="text",
+        sizes=(),
+        credit="Larson et al. 2019, and their crowd workers",
+        repository="clinc/oos-eval",
+        commit="828f8093932c8fe6ca7936c3d2e52903b1c523de",
+        sources=(
+            Source(
+                "data/data_full.json",
+                "36923c3705a59e08fe9c3883d8bc2dd966ef93e22cb78ac41171782a698d56e0",
+            ),
+        ),
+        convert=converters.assistant_intents,
+    ),
+    HeldOutSet(
+        name="google_news_titles",
+        kind="text",
+        sizes=(),
+        credit="Yin and Wang 2014; prepared by Rakib et al.",
+        repository="rashadulrakib/short-text-clustering-enhancement",
+        commit="f363b66e6fd51f9dd1db679d2a9ce55538ab9868",
+        sources=(
+            Source(
+                "data/T",
+                "4b4a5feeaa35e7e96e08203fe44f0b5b136c7d1e01eba3a282d25ae4ecae8f8c",
+            ),
+        ),
+        convert=converters.google_news_titles,
+    ),
+    HeldOutSet(
+        name="brown_passages",
+        kind="text",
+        sizes=(),
+        credit="The Brown Corpus; Francis and Kucera 1964, by way of NLTK",
+        repository="nltk/nltk_data",
+        commit="5db857e6f7df11eabb5e5665836db9ec8df07e28",
+        sources=(
+            Source(
+                "packages/corpora/brown.zip",
+                "9b275f9b3b95d7bd66ccfb7cd259f445a13bbe5d1f4107aba09fd3e8364bafa6",
+            ),
+        ),
+        convert=converters.brown_passages,
+    ),
+    HeldOutSet(
+        name="shona_news",
+        kind="text",
+        sizes=(),
+        credit="MasakhaNEWS; Adelani et al. 2023",
+        repository="masakhane-io/masakhane-news",
+        commit="819be052e79e0a600e0ed4a7356594681cb5c4f3",
+        sources=(
+            Source(
+                "data/sna/train.tsv",
+                "eada07754d82fdc2a1981df2a37ffe50a2382ac552112fd92f66597a261df75d",
+            ),
+            Source(
+                "data/sna/dev.tsv",
+                "84a51b5f4018926f4d42b26776592bc6639e8dfcb7e846db2299e76db74887d7",
+            ),
+            Source(
+                "data/sna/test.tsv",
+                "8a6a17fdfd74f4c5cbf584c954241f89ece01cc8459604587ee08155fd96e71c",
+            ),
+        ),
+        convert=converters.masakha_news,
+    ),
+    HeldOutSet(
+        name="ag_news",
+        kind="text",
+        sizes=(),
+        credit="AG's corpus of news articles; Zhang, Zhao and LeCun 2015",
+        repository="mhjabreel/CharCnn_Keras",
+        commit="555590db4219b1243abb1918effd6a7425a2d75f",
+        sources=(
+            Source(
+                "data/ag_news_csv/test.csv",
+                "521465c2428ed7f02f8d6db6ffdd4b5447c1c701962353eb2c40d548c3c85699",
+            ),
+        ),
+        convert=converters.ag_news,
     ),
     HeldOutSet(
         name="uk_faculty",

@@ -249,6 +249,12 @@ def _corpus(labels: Any, texts: Any) -> pd.DataFrame:
     return pd.DataFrame({"label": labels, "text": texts})
 
 
+def _passages(words: list[str], length: int) -> list[str]:
+    """One text for each whole run of `length` words."""
+    starts = range(0, len(words) - length + 1, length)
+    return [" ".join(words[start : start + length]) for start in starts]
+
+
 def congress_bills(file: bytes) -> pd.DataFrame:
     bills = _csv(file, sep=";", compression="gzip")
     return _corpus(bills["major"], bills["text"])
@@ -266,7 +272,25 @@ def assistant_queries(queries: bytes, domains: bytes) -> pd.DataFrame:
     return _corpus([domain_of[intent] for _, intent in rows], [text for text, _ in rows])
 
 
-def somali_news(*splits: bytes) -> pd.DataFrame:
+def assistant_intents(queries: bytes) -> pd.DataFrame:
+    """The training split, labelled by intent."""
+    rows = json.loads(queries)["train"]
+    return _corpus([intent for _, intent in rows], [text for text, _ in rows])
+
+
+def google_news_titles(file: bytes) -> pd.DataFrame:
+    """Labelled by story."""
+    return _csv(file, sep="\t", names=["label", "text"], keep_default_na=False)
+
+
+def ag_news(file: bytes) -> pd.DataFrame:
+    """Title and description together. The source has a backslash for each line break."""
+    news = _csv(file, names=["section", "title", "description"], keep_default_na=False)
+    texts = news["title"] + " " + news["description"]
+    return _corpus(news["section"], texts.str.replace("\\", " ", regex=False))
+
+
+def masakha_news(*splits: bytes) -> pd.DataFrame:
     """Headline and body together."""
     news = pd.concat([_csv(split, sep="\t", keep_default_na=False) for split in splits])
     return _corpus(news["category"], news["headline"] + " " + news["text"])
@@ -287,8 +311,19 @@ def austen_passages(*files: bytes) -> pd.DataFrame:
     rows = []
     for novel, file in zip(NOVELS, files, strict=True):
         words = " ".join(_r_object(file, novel)).split()
-        starts = range(0, len(words) - 499, 500)
-        rows += [(novel, " ".join(words[start : start + 500])) for start in starts]
+        rows += [(novel, passage) for passage in _passages(words, 500)]
+    return pd.DataFrame(rows, columns=["label", "text"])
+
+
+def brown_passages(file: bytes) -> pd.DataFrame:
+    """Consecutive passages of 250 words and punctuation marks, untagged, labelled by genre."""
+    rows = []
+    with zipfile.ZipFile(io.BytesIO(file)) as archive:
+        for line in archive.read("brown/cats.txt").decode().splitlines():
+            sample, genre = line.split()
+            tagged = archive.read(f"brown/{sample}").decode().split()
+            words = [token.rpartition("/")[0] for token in tagged]
+            rows += [(genre, passage) for passage in _passages(words, 250)]
     return pd.DataFrame(rows, columns=["label", "text"])
 
 
