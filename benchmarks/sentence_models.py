@@ -15,7 +15,7 @@ from sentence_transformers.sentence_transformer.modules import Dense, Normalize,
 from benchmarks import harness
 from benchmarks.harness import print_header, print_row
 from tfjd.applications.topics.embedding import embed
-from tfjd.applications.topics.sentence_recipe import POOLING_FLAGS
+from tfjd.applications.topics.sentences.recipe import POOLING_FLAGS
 
 SMALL = "sentence-transformers/all-MiniLM-L6-v2"
 MODELS = (

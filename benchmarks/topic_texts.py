@@ -18,7 +18,7 @@ from benchmarks import harness
 from benchmarks.harness import print_header, print_row, timed
 from benchmarks.topic_scores import LABELLED, load_texts
 from tfjd.applications import TopicModel
-from tfjd.applications.cli.topics import DEFAULT_EMBEDDER
+from tfjd.applications.cli.options import DEFAULT_EMBEDDER
 from tfjd.applications.topics.embedding import embed
 from tfjd.arrays import Array
 
@@ -126,7 +126,7 @@ def overhead() -> None:
 
     from tfjd.applications.admixture.corpus import as_counts
     from tfjd.applications.admixture.dask_corpus import DaskCorpus
-    from tfjd.applications.topics.fitting import take_census
+    from tfjd.applications.topics.sampling import take_census
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with Client(n_workers=2, scheduler_kwargs={"dashboard": False}, **local):

@@ -16,16 +16,18 @@ from tfjd.linalg.sparse_rows import even_runs, row_view
 from tfjd.runtime.threads import MAX_PARTS, map_parts
 
 # Each chunk's sum is as large as the vocabulary, so a chunk needs this many entries a word to pay.
-ENTRIES_PER_WORD = 10
-# A chunk on disk holds about this many entries: 16 MB.
-ENTRIES_ON_DISK = 2**21
+ENTRIES_PER_WORD = 20
+# A chunk holds up to about this many entries: 16 MB, and few enough to sum in single precision.
+MOST_ENTRIES = 2**21
+# The largest count must lie between these, for single precision to hold the sums.
+SCALES = (1e-15, 1e15)
 # This many chunks are in memory at once.
 BATCH = 4
 
 # `np.load` parses a header with `ast`, which in Python 3.11 fails if two threads are in it at once.
 _reading = threading.Lock()
 
-Sums = tuple[Array, ...]
+Sums = tuple[Any, ...]  # Arrays, or lists, which adding joins.
 # Takes a chunk, its state from the last pass (None at first) and arguments; returns the new state
 # and the chunk's share of the sums. It must leave the old state as it is: Dask may run it twice.
 Step = Callable[..., tuple[Array | None, Sums]]
@@ -64,9 +66,10 @@ class LocalCorpus(Corpus):
 
 class MemoryCorpus(LocalCorpus):
     def __init__(self, counts: csr_array) -> None:
-        self.n_words = counts.shape[1]
+        self.counts, self.n_words = counts, counts.shape[1]
         affordable = max(1, counts.nnz // (ENTRIES_PER_WORD * self.n_words + 10_000))
-        self.chunks = cut(counts, min(2 ** int(np.log2(affordable)), MAX_PARTS))
+        for_threads = min(2 ** int(np.log2(affordable)), MAX_PARTS)
+        self.chunks = cut(counts, max(for_threads, counts.nnz // MOST_ENTRIES)) or [counts]
         self.n_chunks = len(self.chunks)
         self._states: dict[int, Array] = {}
 
@@ -110,7 +113,13 @@ class DiskCorpus(LocalCorpus):
 
 def as_counts(matrix: Any, n_words: int | None = None) -> csr_array:
     """Check a matrix of counts, and return a copy in the form that the kernels take."""
-    counts = csr_array(checks.sample_matrix(matrix, "counts"), dtype=np.float32, copy=True)
+    given = csr_array(checks.sample_matrix(matrix, "counts"))
+    if (largest := given.data.max(initial=0)) > 0 and not SCALES[0] < largest < SCALES[1]:
+        raise ValueError(
+            f"The largest count is {largest:.3g}, which is not on the scale of a number of tokens. "
+            "Pass the counts as they were before scaling."
+        )
+    counts = csr_array(given, dtype=np.float32, copy=True)
     if n_words not in (None, counts.shape[1]):
         raise ValueError(f"Every chunk must have {n_words} columns, but one has {counts.shape[1]}.")
     counts.sum_duplicates()
@@ -144,8 +153,8 @@ def _even_chunks(chunks: Iterable[Any]) -> Iterator[csr_array]:
     for chunk in chunks:
         waiting.append(as_counts(chunk, n_words))
         n_words, n_entries = waiting[-1].shape[1], n_entries + waiting[-1].nnz
-        if n_entries >= ENTRIES_ON_DISK:
-            yield from cut(vstack(waiting, format="csr"), n_entries // ENTRIES_ON_DISK)
+        if n_entries >= MOST_ENTRIES:
+            yield from cut(vstack(waiting, format="csr"), n_entries // MOST_ENTRIES)
             waiting, n_entries = [], 0
     if n_words is None:
         raise ValueError("The corpus is empty: it has no chunks.")

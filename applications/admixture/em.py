@@ -4,7 +4,7 @@ Plain EM lets a token vote for the topic it already has, which freezes short doc
 out approximates collapsed Gibbs sampling, as CVB0 does, but with no state for each token.
 """
 
-from itertools import cycle
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +20,12 @@ from tfjd.runtime.compilation import kernel
 SMOOTHING = 0.1
 TOTAL_SMOOTHING = 2.0
 # Passes over a new document before its mixture is used.
-FIRST_PASSES = 3
+FIRST_PASSES = 2
 # A mixture on its own gets this many at most, and stops once a pass moves this share of it.
 INFERENCE_PASSES = 50
 SETTLED = 1e-3
-# The prior's update costs as much as a pass, so it comes only this often.
-PRIOR_EVERY = 5
 # The prior starts low and climbs while the topics hardly move, so this share of a rise counts too.
-RISING = 0.1
+RISING = 0.2
 # Keeps the prior of a topic that no document uses from reaching zero.
 LEAST_PRIOR = 1e-4
 # The kernel's topics are padded with empty ones to whole vector registers, which halves its time.
@@ -47,6 +45,11 @@ def usual_smoothing(n_topics: int) -> float:
     return min(SMOOTHING, TOTAL_SMOOTHING / n_topics)
 
 
+def _discounted(counts: Array) -> Array:
+    """Take about one token from each count, as a token must not vote for its own topic."""
+    return counts * (counts / (counts + 1))
+
+
 def word_probabilities(counts: Array, smoothing: float) -> Array:
     smoothed = np.add(counts, smoothing, dtype=np.float32)
     smoothed *= (1 / (np.ones(len(counts)) @ counts + smoothing * len(counts))).astype(np.float32)
@@ -61,43 +64,55 @@ def refine(
     limits: Limits,
     earlier: Array | None = None,
     allowed: Array | None = None,
+    weights: Array | None = None,
 ) -> tuple[Topics, Progress]:
     """Iterate until a pass moves under the share `tol` of the tokens, on top of `earlier` ones.
 
-    `allowed` multiplies each word's probability in each topic.
+    `allowed` multiplies each word's probability in each topic. With `weights`, a token counts by
+    that of its word while it is shared out.
     """
+    scales = np.float32(1) if weights is None else weights[:, None]
 
     def passes(counts: Array, prior: Array) -> Iterations[Topics]:
-        for with_prior in cycle([False] * (PRIOR_EVERY - 1) + [learn_prior]):
-            probabilities = word_probabilities(counts, smoothing)
+        while True:
+            probabilities = word_probabilities(_discounted(counts) * scales, smoothing)
             if allowed is not None:
                 probabilities *= allowed
-            found, *evidence = corpus.advance(_expect, probabilities, prior, with_prior)
+            found, *evidence = corpus.advance(_expect, probabilities, prior, learn_prior, weights)
+            found = found / scales
             n_tokens = found.sum()
             if earlier is not None:
                 found += earlier
             change = float(np.abs(found - counts).sum() / (2 * n_tokens))
             counts = found
-            if with_prior:
+            if learn_prior:
                 learned = np.maximum(evidence[0] / evidence[1], LEAST_PRIOR)
                 change = max(change, RISING * float(learned.sum() / prior.sum() - 1))
                 prior = learned
-            elif learn_prior:  # Only a pass that updates the prior can tell that it has settled.
-                change = max(change, limits.tol)
             yield Topics(counts, prior), change
 
     return converge(passes(*start), limits)
 
 
-def restart(corpus: Corpus, probabilities: Array, prior: Array) -> None:
+def weighted(chunk: csr_array, weights: Array | None) -> csr_array:
+    """Return the counts, each times its word's weight."""
+    if weights is None:
+        return chunk
+    return csr_array(
+        (chunk.data * weights[chunk.indices], chunk.indices, chunk.indptr), chunk.shape
+    )
+
+
+def restart(corpus: Corpus, topics: Topics, smoothing: float, weights: Array | None = None) -> None:
     """Replace whatever state the documents have by their tokens of these topics."""
-    corpus.advance(_inferred, probabilities, prior)
+    counts = topics.counts if weights is None else topics.counts * weights[:, None]
+    corpus.advance(_inferred, word_probabilities(counts, smoothing), topics.prior, weights)
 
 
 def _inferred(
-    chunk: csr_array, _: object, probabilities: Array, prior: Array
+    chunk: csr_array, _: object, probabilities: Array, prior: Array, weights: Array | None
 ) -> tuple[Array, Sums]:
-    return infer(chunk, probabilities, prior, FIRST_PASSES), ()
+    return infer(weighted(chunk, weights), probabilities, prior, FIRST_PASSES), ()
 
 
 def infer(
@@ -123,15 +138,19 @@ def expected_counts(
     """Take one E step; return the documents' new state and the words' expected counts."""
     if state is None:
         state = infer(chunk, probabilities, prior, FIRST_PASSES)
-    # Sums in double precision hardly depend on how the documents are cut into chunks.
-    counts = np.zeros((len(probabilities), len(prior) + -len(prior) % LANES))
+    counts = padded_zeros(probabilities.shape)
     return _assign(chunk, state, probabilities, prior, counts=counts), counts[:, : len(prior)]
 
 
 def _expect(
-    chunk: csr_array, state: Array | None, probabilities: Array, prior: Array, with_prior: bool
+    chunk: csr_array,
+    state: Array | None,
+    probabilities: Array,
+    prior: Array,
+    with_prior: bool,
+    weights: Array | None,
 ) -> tuple[Array, Sums]:
-    state, counts = expected_counts(chunk, state, probabilities, prior)
+    state, counts = expected_counts(weighted(chunk, weights), state, probabilities, prior)
     return state, (counts, *(_prior_evidence(state, prior) if with_prior else ()))
 
 
@@ -141,13 +160,12 @@ def _prior_evidence(state: Array, prior: Array) -> Sums:
     An expected count n is taken as present with probability 1 − e⁻ⁿ, and then as n over that.
     """
     alpha = prior.astype(np.float32)
-    present = 1e-20 - np.expm1(-state)
-    tables = present * (
-        1 + alpha * np.log((np.maximum(state / present, 1) + alpha - 0.5) / (alpha + 0.5))
-    )
-    lengths = state @ np.ones(len(prior))
+    present = 1 - np.exp(-state)
+    given_present = np.maximum(state / (present + np.float32(1e-6)), 1)
+    tables = present * (1 + alpha * np.log((given_present + (alpha - 0.5)) / (alpha + 0.5)))
+    lengths = (state @ np.ones(len(prior), np.float32)).astype(np.float64)
     growth = digamma(lengths + prior.sum()) - digamma(prior.sum())
-    return tables.sum(axis=0, dtype=np.float64), growth.sum()
+    return (np.ones(len(state), np.float32) @ tables).astype(np.float64), growth.sum()
 
 
 def _assign(
@@ -160,29 +178,37 @@ def _assign(
     predicted: Array | None = None,
 ) -> Array:
     """Run the kernel on a padded copy of the state, and return the new state."""
-    state = _padded(state)
+    state = padded(state)
     assign_tokens(
         chunk.indptr,
         chunk.indices,
         chunk.data,
-        _padded(probabilities),
-        _padded(prior),
+        padded(probabilities),
+        padded(prior),
         state,
         n_passes,
-        np.empty((0, 0)) if counts is None else counts,
+        np.empty((0, 0), np.float32) if counts is None else counts,
         np.empty(0) if predicted is None else predicted,
         # Loops round differently on arrays that happen to lie close, so the rows share one.
-        np.empty((2 * STAGED, state.shape[1]), np.float32),
+        padded_zeros((2 * STAGED, len(prior))),
         np.empty(STAGED, np.float32),
     )
     return state[:, : len(prior)]
 
 
-def _padded(array: Array) -> Array:
-    *others, k = array.shape
-    padded = np.zeros((*others, k + -k % LANES), np.float32)
-    padded[..., :k] = array
-    return padded
+def padded(array: Array) -> Array:
+    """Return a copy as `padded_zeros` lays it out."""
+    wide = padded_zeros(array.shape)
+    wide[..., : array.shape[-1]] = array
+    return wide
+
+
+def padded_zeros(shape: tuple[int, ...]) -> Array:
+    """Return single-precision rows that fill whole registers, from the start of a cache line."""
+    shape = *shape[:-1], shape[-1] + -shape[-1] % LANES
+    space = np.zeros(prod(shape) + 16, np.float32)
+    first = -space.ctypes.data % 64 // 4
+    return space[first : first + prod(shape)].reshape(shape)
 
 
 @kernel

@@ -9,8 +9,9 @@ where m = E[x₁] and c = 2α₀² / (α₀ + 1)(α₀ + 2), are weighted sums o
 (Anandkumar, Foster, Hsu, Kakade and Liu). Neither is formed at the size of the vocabulary.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,6 +53,7 @@ class Moments:
     total_weight: float
     mean: Array
     repeats: Array  # A token paired with itself, which the second moment must leave out.
+    precision: ClassVar[type] = np.float64  # That of the products with the corpus.
 
     @classmethod
     def of(cls, corpus: Corpus, mean_length: float) -> Self:
@@ -65,11 +67,29 @@ class Moments:
 
     def second(self, block: Array) -> Array:
         """Return E[x₁ ∘ x₂] @ block."""
-        (product,) = self.corpus.sum(pair_product, self.cap, block)
+        (product,) = self.corpus.sum(_pair_product, self.cap, block)
         return product / self.total_weight - self.repeats[:, None] * block
+
+    def eigenpairs(
+        self,
+        start: Array,
+        n_passes: int,
+        scales: Array,
+        is_settled: Callable[[Eigenpairs], bool] = lambda _: False,
+    ) -> Eigenpairs:
+        """Return the leading ones of the second moment, with the words scaled on both sides."""
+        scales = scales.astype(self.precision)
+        pairs = leading_eigenpairs(
+            lambda block: scales * self.second(scales * block),
+            start.astype(self.precision),
+            n_passes,
+            is_settled,
+        )
+        return Eigenpairs(*(part.astype(np.float64) for part in pairs))
 
     def third(self, basis: Array, directions: Array) -> Array:
         """Return E[x₁ ∘ x₂ ∘ x₃] multiplied by `basis`, `basis` and `basis @ directions`."""
+        basis, directions = basis.astype(self.precision), directions.astype(self.precision)
         cubes, paired, tripled = self.corpus.sum(_triple_products, self.cap, basis, directions)
         # Take out the triples in which a token is repeated.
         paired -= 2 / 3 * tripled[:, None] * basis
@@ -96,16 +116,13 @@ def moment_topics(
     """A `guess` at the topics' span saves most of the passes."""
     scales = moments.scales()
 
-    def times(block: Array) -> Array:
-        return scales * moments.second(scales * block)
-
     def is_settled(pairs: Eigenpairs) -> bool:
         leading = pairs.first(n_topics)
         return bool((leading.residuals() <= SETTLED * np.abs(leading.values)).all())
 
     start = random_start(len(scales), n_topics, rng) if guess is None else scales * guess
     n_passes = MOST_PASSES if guess is None else PASSES_FROM_GUESS
-    values, vectors, images = leading_eigenpairs(times, start, n_passes, is_settled)
+    values, vectors, images = moments.eigenpairs(start, n_passes, scales, is_settled)
     following = np.append(values[1:], 0)[:n_topics]
     is_before_gap = values[:n_topics] > np.r_[[2 * GAP] * (n_topics - 1), GAP] * following
     has_gap = is_before_gap[1:].any() or n_topics == 1  # The first direction is only the mean.
@@ -157,7 +174,7 @@ def document_weights(chunk: csr_array, cap: float, order: int) -> Array:
     return weights
 
 
-def pair_product(chunk: csr_array, cap: float, block: Array) -> Sums:
+def _pair_product(chunk: csr_array, cap: float, block: Array) -> Sums:
     return (chunk.T @ (document_weights(chunk, cap, 2)[:, None] * (chunk @ block)),)
 
 
@@ -167,7 +184,7 @@ def _low_moments(chunk: csr_array, cap: float) -> Sums:
 
 
 def _triple_products(chunk: csr_array, cap: float, basis: Array, directions: Array) -> Sums:
-    weights = document_weights(chunk, cap, 3)
+    weights = document_weights(chunk, cap, 3).astype(basis.dtype)
     points = chunk @ basis
     weighted = weights[:, None] * points
     cubes = sum_of_products(weighted, points, points @ directions)

@@ -1,10 +1,9 @@
 """The commands. Each imports what it needs only when it runs, so that `--help` is instant."""
 
 import gc
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Exit, Option, Typer
 
 import tfjd
 from tfjd.applications.cli import options as o
@@ -14,7 +13,7 @@ from tfjd.applications.cli.inspecting import inspect
 from tfjd.applications.cli.latent_commands import classes, states
 from tfjd.applications.cli.model_commands import communities, crowd
 from tfjd.applications.cli.terminal import Remembering, Stage
-from tfjd.applications.cli.topics import Embed, Embeddings, WithEmbed, topics
+from tfjd.applications.cli.topics import Embed, Embeddings, WithEmbed, edit, topics
 from tfjd.applications.reports.result import Result
 
 app = Typer(
@@ -59,9 +58,7 @@ for command in (communities, factorize, diagonalize, classes, states, crowd, sep
 def apply(
     stage: Stage,
     dialect: TableFlags,
-    model: Annotated[
-        Path, Argument(metavar="MODEL", help="A saved model, or the folder that has it.")
-    ],
+    model: o.Model,
     file: o.File,
     column: o.Column = None,
     vocabulary: o.Vocabulary = None,
@@ -82,6 +79,9 @@ def apply(
     stage("Applying the model")
     how = column, vocabulary, weight, key, absent, columns, sequence, cells, embed, embeddings
     return apply_model(model, Input(file, dialect.checked(), *how, stage))
+
+
+app.command(cls=WithEmbed)(edit)
 
 
 @app.command()

@@ -2,18 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from tfjd import datasets
 from tfjd.applications import load_model
 from tfjd.applications.cli.fits import densified
-from tfjd.applications.cli.topics import DEFAULT_EMBEDDER
-from tfjd.applications.reports.folder import MODEL
+from tfjd.applications.reports.folder import model_file
 from tfjd.applications.reports.result import Result, Sheet, matrix_sheet
 from tfjd.boundary import checks
 from tfjd.boundary.labels import places
@@ -38,7 +35,7 @@ class Input(NamedTuple):
 
 
 def apply_model(path: Path, given: Input) -> Result:
-    model = load_model(path / MODEL if path.is_dir() else path)
+    model = load_model(model_file(path))
     if (kind := type(model).__name__) not in APPLIERS:
         raise ValueError(f"A {kind} has no command; open it in Python with load_model.")
     if (given.embed or given.embeddings) and kind != "TopicModel":
@@ -55,33 +52,16 @@ def apply_model(path: Path, given: Input) -> Result:
 
 
 def _documents(model: Any, given: Input) -> Sheet:
-    from tfjd.applications.cli.topic_fits import vectors
+    from tfjd.applications.cli.topic_fits import applied
     from tfjd.applications.reports.topics import mixtures_sheet
 
     documents = datasets.read_documents(
         given.file, column=given.column, vocabulary=given.vocabulary, **given.dialect
     )
-    own = None if given.embeddings or documents.texts is None else getattr(model, "embedder_", None)
-    embedder = own if own and given.embed in (None, DEFAULT_EMBEDDER) else given.embed
-    found = vectors(documents, embedder, given.embeddings, given.stage, bool(given.embed))
-    if model.clusters_ and not found:
-        note("The model was fitted with embeddings. Without --embeddings it goes by words alone.")
-    transform = partial(model.transform, embeddings=found and found.array)
-    if (counts := documents.counts) is None:
-        return mixtures_sheet(documents, transform(documents.texts))
-    columns = np.arange(counts.shape[1])
-    if documents.vocabulary and model.vocabulary_ is not None:
-        known = {word: column for column, word in enumerate(model.vocabulary_)}
-        columns = np.array([known.get(word, -1) for word in documents.vocabulary])
-    elif counts.shape[1] > model.n_features_in_:
-        raise ValueError(
-            f"The file has more than the model's {model.n_features_in_} words. See --vocabulary."
-        )
-    kept = np.flatnonzero(columns >= 0)
-    moves = csr_array(
-        (np.ones(len(kept)), (kept, columns[kept])), (len(columns), model.n_features_in_)
-    )
-    return mixtures_sheet(documents, transform(counts @ moves))
+    mixtures, n_empty = applied(model, documents, given.embed, given.embeddings, given.stage)
+    if n_empty:
+        note(f"No word of the model's vocabulary is in {n_empty:,} of the documents.")
+    return mixtures_sheet(documents, mixtures, model.given_names_)
 
 
 def _nodes(model: Any, given: Input) -> Sheet:

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from tfjd.applications.cli.terminal import error_console
+
 
 @contextmanager
 def cluster(workers: int | None, scheduler: str | None) -> Iterator[int]:
@@ -28,4 +30,10 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[int]:
         "silence_logs": logging.ERROR,
     }
     with Client(scheduler, timeout=10) if scheduler else Client(**local) as client:
+        if not client.nthreads():
+            error_console().print(
+                f"The cluster at {scheduler} has no workers, so this waits for one to join. Start "
+                f"one with: dask worker {scheduler}"
+            )
+            client.wait_for_workers(1)
         yield max(2, sum(client.nthreads().values()))

@@ -5,9 +5,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+DEFAULT_EMBEDDER = "all-MiniLM-L6-v2"
+
 File = Annotated[
     str, Argument(metavar="FILE", help='A file, compressed or not, or "-" for standard input.')
 ]
+Model = Annotated[Path, Argument(metavar="MODEL", help="A saved model, or the folder that has it.")]
 Count = Annotated[str, Option("-k", metavar="N", help="How many to find.")]
 Rank = Annotated[str, Option("--rank", "-k", metavar="N", help="The number of components.")]
 Refine = Annotated[bool, Option(help="Refine what the moments or projections give.")]

@@ -1,23 +1,28 @@
 """From the documents that were read to the topics that are shown."""
 
+from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from tfjd.applications import TopicModel
 from tfjd.applications.admixture.corpus import as_counts, cut
+from tfjd.applications.cli.options import DEFAULT_EMBEDDER
 from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
-from tfjd.applications.reports.topics import topics_result
+from tfjd.applications.reports.topics import Shares, topics_result
 from tfjd.applications.topics.inputs import Counted
 from tfjd.applications.topics.words.languages import detect
 from tfjd.applications.topics.words.vocabulary import Reading
 from tfjd.arrays import Array
 from tfjd.boundary.labels import listed
+from tfjd.datasets.account import note
 from tfjd.datasets.documents import Documents, FolderTexts, read_words
 from tfjd.datasets.tables import dates
+from tfjd.datasets.topic_edits import read_edits
 from tfjd.datasets.vectors import read_vectors
 
 # A worker holds the text of this many files at a time.
@@ -36,19 +41,61 @@ def topics(
     options: dict[str, Any],
     n_threads: int = 0,
     embedded: Vectors | None = None,
-    by: pd.Series | None = None,
+    columns: tuple[Any, Any] = (None, None),
 ) -> Result:
-    """`n_threads` are those of a Dask cluster, if there is one."""
+    """`n_threads` are those of any Dask cluster. `columns` are what `grouping` gives."""
     model = TopicModel(**options)
     stage("Counting words")
-    counted = _counted(model, documents, n_threads)
+    counted, given = _counted(model, documents, n_threads, embedded is not None)
     stage("Fitting topics")
     model.fit(counted, embeddings=embedded and embedded.array)
     if embedded and embedded.embedder:
         model.embedder_ = embedded.embedder
-    lengths = np.concatenate(model._by_chunk(counted, _lengths))
-    mixtures = model.transform(counted, embeddings=embedded and embedded.array)
-    return topics_result(model, documents, mixtures, int((lengths == 0).sum()), by, source)
+    if found := model.function_words_:
+        note(
+            f"No full stop list fits this language, so {len(found)} function words were found "
+            f"in the texts and left out: {listed(found)}. --stop-words FILE takes your own list."
+        )
+    rows = given if model.passage_length_ else counted
+    mixtures = model._mixtures_and_empty(rows, embedded and embedded.array)
+    return topics_result(model, Shares(documents, *mixtures, *columns), source)
+
+
+def applied(
+    model: TopicModel, documents: Documents, embed: str | None, file: Path | None, stage: Stage
+) -> tuple[Array, int]:
+    """Return a saved model's mixtures of the documents, and how many have no known word."""
+    own = None if file or documents.texts is None else getattr(model, "embedder_", None)
+    embedder = own if own and embed in (None, DEFAULT_EMBEDDER) else embed
+    found = vectors(documents, embedder, file, stage, bool(embed), model.token_rules_ >= 3)
+    if model.clusters_ and not found:
+        note("The model was fitted with embeddings. Without --embeddings it goes by words alone.")
+    rows = documents.texts if documents.counts is None else _in_columns_of(model, documents)
+    return model._mixtures_and_empty(rows, found and found.array)
+
+
+def edited(model: TopicModel, table: Path) -> TopicModel:
+    """Merge first, and give each new topic the names that the table has for its parts."""
+    names, merges = read_edits(table, model.n_components_, {})
+    named = copy(model)
+    named.given_names_ = [names.get(n, name) for n, name in enumerate(model.given_names_)]
+    merged = named.merged(merges)
+    return merged.renamed({n: name for n, name in enumerate(merged.given_names_) if name})
+
+
+def _in_columns_of(model: TopicModel, documents: Documents) -> csr_array:
+    assert documents.counts is not None
+    counts, columns = documents.counts, np.arange(documents.counts.shape[1])
+    if documents.vocabulary and model.vocabulary_ is not None:
+        known = {word: column for column, word in enumerate(model.vocabulary_)}
+        columns = np.array([known.get(word, -1) for word in documents.vocabulary])
+    elif counts.shape[1] > model.n_features_in_:
+        raise ValueError(
+            f"The file has more than the model's {model.n_features_in_} words. See --vocabulary."
+        )
+    kept = np.flatnonzero(columns >= 0)
+    shape = len(columns), model.n_features_in_
+    return counts @ csr_array((np.ones(len(kept)), (kept, columns[kept])), shape)
 
 
 def word_lists(documents: Documents, language: Any, choice: str) -> dict[str, Any]:
@@ -59,20 +106,31 @@ def word_lists(documents: Documents, language: Any, choice: str) -> dict[str, An
     return {"language": found, "stop_words": read_words(choice)}
 
 
-def groups(documents: Documents, column: str) -> pd.Series:
-    """Return a column as dates or numbers if all its cells are, with empty ones missing."""
+def grouping(documents: Documents, by: str | None, clusters: str | None) -> tuple[Any, Any]:
+    """Return the columns of `--by` and `--clusters`, each as a series or None."""
+    if clusters and not by:
+        raise ValueError("--clusters widens the intervals of prevalence, so it needs --by.")
+    groups = _as_values(_cells(documents, by, "--by")) if by else None
+    return groups, _cells(documents, clusters, "--clusters").replace("", None) if clusters else None
+
+
+def _cells(documents: Documents, column: str, flag: str) -> pd.Series:
     if column not in documents.columns:
         raise ValueError(
-            f"--by needs another column of the file, but {column!r} is none. It has "
+            f"{flag} needs another column of the file, but {column!r} is none. It has "
             f"{listed(documents.columns) or 'no others'}."
         )
-    cells = pd.Series(documents.columns[column], name=column, dtype=object)
+    return pd.Series(documents.columns[column], name=column, dtype=object)
+
+
+def _as_values(cells: pd.Series) -> pd.Series:
+    """Return a column as dates or numbers if all its cells are, with empty ones missing."""
     filled = cells[cells != ""]
     if seconds := dates.seconds(filled.tolist()):
         filled = pd.to_datetime(pd.Series(seconds, filled.index), unit="s")
     elif (numbers := pd.to_numeric(filled, errors="coerce")).notna().all():
         filled = numbers.convert_dtypes()
-    return filled.reindex(cells.index).rename(column)
+    return filled.reindex(cells.index).rename(cells.name)
 
 
 def vectors(
@@ -81,6 +139,7 @@ def vectors(
     file: Path | None,
     stage: Stage,
     download: bool = True,
+    follows_folder: bool = True,
 ) -> Vectors | None:
     if embedder and file:
         raise ValueError("Pass --embed or --embeddings, not both.")
@@ -96,10 +155,13 @@ def vectors(
 
     stage(f"Loading {embedder}")
     name = str(Path(embedder).absolute()) if Path(embedder).is_dir() else embedder
-    return Vectors(embed(texts, name, show, download), name)
+    return Vectors(embed(texts, name, show, download, follows_folder), name)
 
 
-def _counted(model: TopicModel, documents: Documents, n_threads: int) -> Counted:
+def _counted(
+    model: TopicModel, documents: Documents, n_threads: int, whole: bool
+) -> tuple[Counted, Any]:
+    """Also return the texts in the form that they were counted from."""
     if n_threads:
         from dask import delayed
 
@@ -107,16 +169,13 @@ def _counted(model: TopicModel, documents: Documents, n_threads: int) -> Counted
 
     if isinstance(texts := documents.texts, FolderTexts):
         size = min(FILES_PER_PART, -(-len(texts) // n_threads))
-        parts = (texts[first : first + size] for first in range(0, len(texts), size))
-        chunks, reading = model._counted([delayed(part, traverse=False) for part in parts])
-        return Counted(compute_quietly(chunks, persist=True), reading)
+        runs = (texts[first : first + size] for first in range(0, len(texts), size))
+        chunks, reading = model._counted(parts := [delayed(run, traverse=False) for run in runs])
+        return Counted(compute_quietly(chunks, persist=True), reading), parts
     if texts is None:
         words = documents.vocabulary
         chunks, reading = as_counts(documents.counts), Reading.of_columns(words) if words else None
     else:
-        chunks, reading = model._counted(texts)
-    return Counted(list(map(delayed, cut(chunks, n_threads))) if n_threads else chunks, reading)
-
-
-def _lengths(counts: Any) -> Array:
-    return np.diff(counts.indptr)
+        chunks, reading = model._counted(texts, whole)
+    spread = list(map(delayed, cut(chunks, n_threads))) if n_threads else chunks
+    return Counted(spread, reading), texts

@@ -1,4 +1,4 @@
-"""The command for topics."""
+"""The commands that find topics, and that edit them."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,10 +9,9 @@ from typer.core import TyperCommand
 from tfjd.applications.cli import options as o
 from tfjd.applications.cli.cluster import cluster
 from tfjd.applications.cli.common import TableFlags, gives_result, reads_tables
+from tfjd.applications.cli.options import DEFAULT_EMBEDDER
 from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
-
-DEFAULT_EMBEDDER = "all-MiniLM-L6-v2"
 
 Embed = Annotated[
     str | None,
@@ -23,6 +22,11 @@ Embed = Annotated[
 ]
 Embeddings = Annotated[
     Path | None, Option(metavar="FILE", help="An array or a table with a vector for each document.")
+]
+By = Annotated[str | None, Option(metavar="COLUMN", help="Give prevalence by this group or date.")]
+Clusters = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The author or source, which the intervals of --by allow for."),
 ]
 
 
@@ -81,9 +85,11 @@ def topics(
     ] = None,
     embed: Embed = None,
     embeddings: Embeddings = None,
-    by: Annotated[
-        str | None, Option(metavar="COLUMN", help="Give prevalence by this group or date.")
-    ] = None,
+    passages: Annotated[
+        str, Option(metavar="WORDS", help='Cut texts into passages of this length, or "none".')
+    ] = "auto",
+    by: By = None,
+    clusters: Clusters = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     refine: o.Refine = True,
@@ -106,15 +112,61 @@ def topics(
     options = {"n_components": n_topics, "refine": refine, "random_state": seed}
     options |= {"lemmas": lemmas, "bigrams": bigrams, "max_features": max_features}
     options |= {"min_df": _count_or_share(min_df, 1), "max_df": _count_or_share(max_df, 2)}
+    options |= {"passages": None if passages == "none" else o.count(passages, "--passages")}
     options |= {"mixed": "auto" if mixed is None else mixed}
     options |= {"seed_words": [_items(words) for words in seed_words] if seed_words else None}
     options |= fits.word_lists(
         documents, "auto" if language == "auto" else _items(language), stop_words
     )
-    groups = fits.groups(documents, by) if by else None
+    groups = fits.grouping(documents, by, clusters)
     vectors = fits.vectors(documents, embed, embeddings, stage)
     with cluster(workers, scheduler) as n_threads:
         return fits.topics(documents, o.name(file), stage, options, n_threads, vectors, groups)
+
+
+@reads_tables("decimal")
+@gives_result
+def edit(
+    stage: Stage,
+    dialect: TableFlags,
+    model: o.Model,
+    file: Annotated[
+        str | None, Argument(metavar="[FILE_OR_FOLDER]", help="Documents to show the topics in.")
+    ] = None,
+    level: Annotated[
+        int | None, Option(metavar="N", help="Go to the level that has this many topics.")
+    ] = None,
+    names: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table of topic, name and merge, such as names.csv."),
+    ] = None,
+    by: By = None,
+    clusters: Clusters = None,
+    embed: Embed = None,
+    embeddings: Embeddings = None,
+    column: o.Column = None,
+    vocabulary: o.Vocabulary = None,
+) -> Result:
+    """Name and merge a saved model's topics, or change its level, without fitting again."""
+    from tfjd.applications import TopicModel, load_model
+    from tfjd.applications.cli import topic_fits as fits
+    from tfjd.applications.reports.folder import model_file
+    from tfjd.applications.reports.topics import Shares, topics_result
+    from tfjd.datasets.documents import read_documents
+
+    stage("Editing")
+    if not isinstance(saved := load_model(model_file(model)), TopicModel):
+        raise ValueError(f"edit is for a topic model, and this is a {type(saved).__name__}.")
+    saved = saved if level is None else saved.at_level(level)
+    saved = fits.edited(saved, names) if names else saved
+    if file is None:
+        if by or clusters or embed or embeddings or column or vocabulary:
+            raise ValueError("These flags are about documents, so name their file after the model.")
+        return topics_result(saved, None, o.name(str(model)))
+    documents = read_documents(file, column=column, vocabulary=vocabulary, **dialect.checked())
+    groups = fits.grouping(documents, by, clusters)
+    mixtures = fits.applied(saved, documents, embed, embeddings, stage)
+    return topics_result(saved, Shares(documents, *mixtures, *groups), o.name(file))
 
 
 def _items(text: str) -> list[str]:

@@ -16,6 +16,11 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
 
 
+def model_file(path: Path) -> Path:
+    """A folder of results stands for the model in it."""
+    return path / MODEL if path.is_dir() else path
+
+
 def check_free(folder: Path, names: list[str]) -> None:
     """Refuse to replace any of these files, and a folder that cannot be made."""
     if taken := [name for name in names if (folder / name).exists()]:

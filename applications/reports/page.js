@@ -58,12 +58,18 @@ function graph(chart, content) {
   });
 }
 
-// Each topic has some words, their counts in it, and their counts in the corpus.
+// Each level has topics, and each of those some words,
+// their counts in it, and their counts in the corpus.
 function topics(chart, content) {
   const { plot: map } = plain(chart, content), bars = chart.querySelectorAll("[role=figure]")[1];
   const menu = chart.querySelector(".topic"), slider = chart.querySelector("input");
+  const levels = chart.querySelector("select:not(.topic)"), level = () => content.extra[levels?.selectedIndex ?? 0];
+  function list() {
+    menu.replaceChildren(...level().map(({ title }) => new Option(title)));
+    show();
+  }
   function show() {
-    const { words, own, corpus } = content.extra[menu.selectedIndex], weight = Number(slider.value);
+    const { words, own, corpus } = level()[menu.selectedIndex], weight = Number(slider.value);
     const relevance = (n) => Math.log(own[n]) - (1 - weight) * Math.log(corpus[n]);
     const order = [...words.keys()].sort((a, b) => relevance(b) - relevance(a)).slice(0, N_WORDS);
     const bar = (name, counts, color) => ({
@@ -80,7 +86,8 @@ function topics(chart, content) {
   map.on("plotly_click", ({ points }) => { menu.selectedIndex = points[0].pointIndex; show(); });
   menu.addEventListener("change", show);
   slider.addEventListener("input", show);
-  show();
+  levels?.addEventListener("change", list);
+  list();
 }
 
 for (const chart of document.querySelectorAll(".chart")) {

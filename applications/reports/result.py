@@ -28,6 +28,7 @@ class Chart(NamedTuple):
     shared: Sequence[Any] = ()
     kind: str = "plain"
     extra: Any = None
+    first: int = 0  # The view that is shown at first.
 
 
 class Section(NamedTuple):

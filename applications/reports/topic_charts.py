@@ -7,30 +7,67 @@ import pandas as pd
 from scipy.cluster.hierarchy import dendrogram
 
 from tfjd.applications.reports import charts as c
-from tfjd.applications.reports.result import Chart, Section, Sheet
+from tfjd.applications.reports.result import Chart, Figure, Section, Sheet
 from tfjd.applications.topics.model import TopicModel
+from tfjd.applications.topics.periods import is_in_time
 from tfjd.applications.topics.summaries import departures, leading_words
+from tfjd.boundary.display import readable
 
 # As many as the page shows, at each place of its slider.
 N_WORDS, RELEVANCES = 20, np.linspace(0, 1, 11)
 MOST_TOGETHER, MOST_GROUPS = 10, 40
+UNRELIABLE = 0.3
 
 
-def explorer(model: TopicModel, names: list[str], weak: list[int]) -> Section:
+def unreliable(model: TopicModel) -> list[int]:
+    is_weak = (model.reliability_ < UNRELIABLE) & (model.n_components_ > 1)
+    return np.flatnonzero(is_weak).tolist()
+
+
+def titles(model: TopicModel) -> list[str]:
+    weak = unreliable(model)
+    return [
+        f"{n}: {name}" + " (unreliable)" * (n in weak) for n, name in enumerate(model.topic_names_)
+    ]
+
+
+def explorer(levels: list[TopicModel], n_topics: int) -> Section:
+    """Show the level of `n_topics` first."""
+    caption = (
+        "Topics with like words lie close together; area is prevalence"
+        + ", and grey ones are unreliable" * any(map(unreliable, levels))
+        + ". Click one for its words. A lower relevance favours those that are rare elsewhere."
+    )
+    if len(levels) > 1:
+        caption += (
+            f" Each level numbers its own topics. The rest of the page is about that of {n_topics};"
+            " for another, run tfjd edit with --level."
+        )
+    views = {f"{model.n_components_} topics": _map(model) for model in levels}
+    first = [model.n_components_ for model in levels].index(n_topics)
+    chart = Chart(views, "Level", kind="topics", extra=list(map(_words, levels)), first=first)
+    return Section("Map of the topics", caption, chart)
+
+
+def _words(model: TopicModel) -> list[dict[str, Any]]:
     topics, weights = model.components_, model.weights_
     orders = np.hstack([leading_words(topics, weights, N_WORDS, r) for r in RELEVANCES])
     counts = topics * weights[:, None] * model.word_counts_.sum()
     corpus, words = counts.sum(axis=0), model.vocabulary_
-    details = [
+    return [
         {
-            "title": name,
+            "title": readable(name),
             "words": [c.text(n if words is None else words[n], c.LONGEST_TICK) for n in own],
             "own": [float(f"{count:.5g}") for count in row[own]],
             "corpus": [float(f"{count:.5g}") for count in corpus[own]],
         }
-        for name, row, own in zip(names, counts, map(np.unique, orders), strict=True)
+        for name, row, own in zip(titles(model), counts, map(np.unique, orders), strict=True)
     ]
-    units = departures(topics, weights)
+
+
+def _map(model: TopicModel) -> Figure:
+    weights, names, weak = model.weights_, titles(model), unreliable(model)
+    units = departures(model.components_, weights)
     units -= units.mean(axis=1, keepdims=True)
     energies, axes = np.linalg.eigh(units.T @ units)
     x, y = np.pad(axes * np.sqrt(energies.clip(0)), ((0, 0), (1, 0)))[:, :-3:-1].T
@@ -43,22 +80,16 @@ def explorer(model: TopicModel, names: list[str], weak: list[int]) -> Section:
     discs["selected"] = {"marker": {"color": "#f0a040"}}
     discs["unselected"] = {"marker": {"opacity": 0.6}, "textfont": {"color": "#1c2530"}}
     bare = {"showticklabels": False, "showgrid": False}
-    caption = (
-        "Topics with like words lie close together; area is prevalence"
-        + ", and grey ones are unreliable" * bool(weak)
-        + ". Click one for its words. A lower relevance favours those that are rare elsewhere."
-    )
-    chart = Chart({"": c.figure([discs], bare, bare, 480)}, kind="topics", extra=details)
-    return Section("Map of the topics", caption, chart)
+    return c.figure([discs], bare, bare, 480)
 
 
-def prevalence(sheet: Sheet, by: Any, names: list[str]) -> Section:
+def prevalence(sheet: Sheet, by: Any, clusters: Any, names: list[str]) -> Section:
     """Dates and numbers get lines with bands, and other groups dots with bars."""
     table = pd.DataFrame(list(sheet.rows), columns=sheet.header)
     first = table[table.topic == 0]
     kept = c.largest(first.n_documents.to_numpy(), MOST_GROUPS)
     groups, places = first.group.iloc[kept].tolist(), np.arange(len(kept))
-    is_ordered, curves = by.dtype.kind in "iufM", []
+    is_ordered, curves = by.dtype.kind in "iufM" or is_in_time(by), []
     for topic, rows in table.groupby("topic"):
         share, low, high = rows[["share", "low", "high"]].to_numpy(float)[kept].T
         tips = [
@@ -81,6 +112,8 @@ def prevalence(sheet: Sheet, by: Any, names: list[str]) -> Section:
         for n, own in (shown | dict(zip(names, curves, strict=True))).items()
     }
     caption = "Each topic's mean share of a document, with its 95% interval."
+    if clusters is not None:
+        caption += f" That allows for the likeness of documents that have one {clusters.name}."
     caption += f" These are the {MOST_GROUPS} largest groups." * (len(first) > MOST_GROUPS)
     return Section(f"Topics by {by.name}", caption, Chart(views, "Topic"))
 

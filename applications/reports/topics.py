@@ -1,15 +1,18 @@
 """What is shown of a topic model."""
 
 from collections.abc import Iterator
+from functools import cache
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tfjd.applications.reports import topic_charts
 from tfjd.applications.reports.result import Result, Section, Sheet, matrix_sheet
+from tfjd.applications.topics import passages
 from tfjd.applications.topics.model import TopicModel
 from tfjd.applications.topics.prevalence import prevalence_table
+from tfjd.applications.topics.summaries import departures
 from tfjd.applications.topics.words.languages import NAMES
 from tfjd.arrays import Array
 from tfjd.boundary.labels import listed
@@ -21,92 +24,160 @@ SEARCHED = 60
 FAINT = 0.02
 N_TYPICAL = 3
 EXCERPT = 280
-UNRELIABLE = 0.3
 
 
-def topics_result(
-    model: TopicModel, documents: Documents, mixtures: Array, n_empty: int, by: Any, source: str
-) -> Result:
-    """`by` is a named series with each document's group, or None."""
-    words = [list(map(str, row)) for row in model.top_words(SEARCHED)]
-    columns = model._leading_words(SEARCHED, 1.0)
-    probabilities = np.take_along_axis(model.components_, columns, 1).tolist()
-    topics = [
-        {"id": topic, "weight": weight, "reliability": reliability, "words": words[topic][:10]}
-        for topic, (weight, reliability) in enumerate(
-            zip(model.weights_.tolist(), model.reliability_.tolist(), strict=True)
-        )
-    ]
-    ranked = [list(zip(*pair, strict=True)) for pair in zip(words, probabilities, strict=True)]
-    rows = [[t["id"], t["weight"], t["reliability"], ", ".join(t["words"])] for t in topics]
-    summary = Sheet(["topic", "weight", "reliability", "words"], rows)
-    prevalence = {} if by is None else {"prevalence": _prevalence(mixtures, by)}
-    if weak := [
-        topic["id"] for topic in topics if topic["reliability"] < UNRELIABLE and len(topics) > 1
-    ]:
+class Shares(NamedTuple):
+    """Documents and their topics. `by` and `clusters` are named series, or None."""
+
+    documents: Documents
+    mixtures: Array
+    n_empty: int
+    by: Any = None
+    clusters: Any = None
+
+
+def topics_result(model: TopicModel, shares: Shares | None, source: str) -> Result:
+    """Without `shares`, only the model itself is shown."""
+    topics, ranked = _topics(model), _ranked_words(model)
+    summary = _summary(model, topics)
+    prevalence = {"prevalence": _prevalence(shares)} if shares and shares.by is not None else {}
+    levels = cache(lambda: [model.at_level(k) for k in model.levels_])
+    if weak := topic_charts.unreliable(model):
         note(
             f"New documents would hardly confirm topics {listed(weak)}. Ask for fewer, or add text."
         )
 
     def tables() -> dict[str, Sheet]:
         pairs = ([topic, *pair] for topic, row in enumerate(ranked) for pair in row)
+        names = (
+            [n, name, "", row[3]]
+            for n, (name, row) in enumerate(zip(model.given_names_, summary.rows, strict=True))
+        )
         return {
             "topics": summary,
             "words": Sheet(["topic", "word", "probability"], pairs),
-            "documents": mixtures_sheet(documents, mixtures),
+            "names": Sheet(["topic", "name", "merge", "words"], names),
+            **({"levels": _levels(levels())} if len(model.levels_) > 1 else {}),
+            **(
+                {"documents": mixtures_sheet(shares.documents, shares.mixtures, model.given_names_)}
+                if shares
+                else {}
+            ),
             **prevalence,
         }
 
     def sections() -> list[Section]:
-        typical = np.argsort(-mixtures, axis=0, kind="stable")[:N_TYPICAL].T
+        typical = _typical(model, shares) if shares else [[]] * len(topics)
         cards = [
             {
                 **topic,
+                "given_name": name,
                 "is_weak": topic["id"] in weak,
                 "words": [w for w in row if w[1] > FAINT * row[0][1]],
-                "documents": list(_excerpts(documents, best)),
+                "documents": excerpts,
             }
-            for topic, row, best in zip(topics, ranked, typical, strict=True)
+            for topic, name, row, excerpts in zip(
+                topics, model.given_names_, ranked, typical, strict=True
+            )
         ]
         caption = (
             "Bars show each word's probability in the topic. Reliability, from 0 to 1, is how far "
             "one half of the documents confirms what the other says sets the topic apart."
         )
-        names = [
-            f"{n}: {', '.join(row[:3])}" + " (unreliable)" * (n in weak)
-            for n, row in enumerate(words)
-        ]
-        return [
-            topic_charts.explorer(model, names, weak),
-            *(topic_charts.prevalence(sheet, by, names) for sheet in prevalence.values()),
-            *([topic_charts.tree(model, names)] if len(names) > 1 else []),
-            Section("Topics, the most prevalent first", caption, cards=cards),
-        ]
+        titles, charts = topic_charts.titles(model), [topic_charts.explorer(levels(), len(topics))]
+        if shares and prevalence:
+            charts.append(
+                topic_charts.prevalence(
+                    prevalence["prevalence"], shares.by, shares.clusters, titles
+                )
+            )
+        if len(topics) > 1:
+            charts.append(topic_charts.tree(model, titles))
+        return [*charts, Section("Topics, the most prevalent first", caption, cards=cards)]
 
-    n_documents, n_words = len(mixtures), model.n_features_in_
-    facts = f"{len(topics)} topics in {n_documents:,} documents, with {n_words:,} different words"
-    if n_empty:
-        facts += f"; {n_empty:,} documents have none of them"
-    json = {"n_documents": n_documents, "n_words": n_words, "topics": topics}
+    json: dict[str, Any] = {"n_documents": len(shares.mixtures)} if shares else {}
+    json |= {"n_words": model.n_features_in_, "topics": topics, "levels": model.levels_}
     json |= {"languages": model.languages_, "mixed": model.mixed_}
-    if model.languages_:
-        facts += f"; in {' and '.join(NAMES[code] for code in model.languages_)}"
-    facts += "" if model.mixed_ else "; one topic a document"
     for name, sheet in prevalence.items():
         json[name] = [dict(zip(sheet.header, row, strict=True)) for row in sheet.rows]
+    shown = _with_peaks(summary, prevalence)
     return Result(
-        f"Topics of {source}",
-        facts,
-        _with_peaks(summary, prevalence),
-        json,
-        tables,
-        sections,
-        model,
+        f"Topics of {source}", _facts(model, shares), shown, json, tables, sections, model
     )
 
 
-def _prevalence(mixtures: Array, by: Any) -> Sheet:
-    table = prevalence_table(mixtures, by)
+def mixtures_sheet(documents: Documents, mixtures: Array, names: list[str]) -> Sheet:
+    """If any topic was given one of the `names`, the leading topic's is added."""
+    header, rows, _ = matrix_sheet("document", documents.names, "topic", mixtures)
+    leading, is_named = mixtures.argmax(axis=1).tolist(), any(names)
+    rows = ([*row, n, *[names[n]] * is_named] for row, n in zip(rows, leading, strict=True))
+    return Sheet([*header, "leading topic", *["topic name"] * is_named], rows, documents.columns)
+
+
+def _topics(model: TopicModel) -> list[dict[str, Any]]:
+    columns = (
+        model.weights_.tolist(),
+        model.reliability_.tolist(),
+        model.top_words(),
+        model.topic_names_,
+    )
+    return [
+        {"id": n, "weight": weight, "reliability": trust, "words": [*map(str, words)], "name": name}
+        for n, (weight, trust, words, name) in enumerate(zip(*columns, strict=True))
+    ]
+
+
+def _ranked_words(model: TopicModel) -> list[list[tuple[str, float]]]:
+    columns = model._leading_words(SEARCHED, 1.0)
+    probabilities = np.take_along_axis(model.components_, columns, 1).tolist()
+    pairs = zip(model.top_words(SEARCHED), probabilities, strict=True)
+    return [list(zip(map(str, words), own, strict=True)) for words, own in pairs]
+
+
+def _summary(model: TopicModel, topics: list[dict[str, Any]]) -> Sheet:
+    is_named = any(model.given_names_)
+    rows = [
+        [t["id"], t["weight"], t["reliability"], ", ".join(t["words"]), *[name] * is_named]
+        for t, name in zip(topics, model.given_names_, strict=True)
+    ]
+    return Sheet(["topic", "weight", "reliability", "words", *["name"] * is_named], rows)
+
+
+def _facts(model: TopicModel, shares: Shares | None) -> str:
+    within = f" in {len(shares.mixtures):,} documents" if shares else ""
+    facts = [f"{model.n_components_} topics{within}, with {model.n_features_in_:,} different words"]
+    if shares and shares.n_empty:
+        facts.append(f"{shares.n_empty:,} documents have none of them")
+    if model.languages_:
+        facts.append(f"in {' and '.join(NAMES[code] for code in model.languages_)}")
+    if model.passage_length_:
+        facts.append(f"found in passages of {model.passage_length_} words")
+    if not model.mixed_:
+        facts.append("one topic a " + ("passage" if model.passage_length_ else "document"))
+    if len(model.levels_) > 1:
+        facts.append(f"levels of {', '.join(map(str, model.levels_))} topics")
+    return "; ".join(facts)
+
+
+def _levels(levels: list[TopicModel]) -> Sheet:
+    """List every level's topics, each with the likest one of the level above."""
+    rows, above = [], None
+    for model in levels:
+        units = departures(model.components_, model.weights_)
+        broader = (
+            [""] * model.n_components_
+            if above is None
+            else (units.T @ above).argmax(axis=1).tolist()
+        )
+        for topic, within in zip(_topics(model), broader, strict=True):
+            facts = topic["weight"], topic["reliability"], ", ".join(topic["words"])
+            rows.append([model.n_components_, topic["id"], *facts, within])
+        above = units
+    return Sheet(["level", "topic", "weight", "reliability", "words", "broader topic"], rows)
+
+
+def _prevalence(shares: Shares) -> Sheet:
+    table = prevalence_table(shares.mixtures, shares.by, shares.clusters)
     table["group"] = table["group"].astype(str)
     return Sheet(list(table.columns), table.to_numpy(object).tolist())
 
@@ -119,14 +190,22 @@ def _with_peaks(summary: Sheet, prevalence: dict[str, Sheet]) -> Sheet:
     return Sheet([*summary.header, "most in"], [[*row, peaks[row[0]]] for row in summary.rows])
 
 
-def mixtures_sheet(documents: Documents, mixtures: Array) -> Sheet:
-    header, rows, _ = matrix_sheet("document", documents.names, "topic", mixtures)
-    leading = mixtures.argmax(axis=1).tolist()
-    rows = ([*row, topic] for row, topic in zip(rows, leading, strict=True))
-    return Sheet([*header, "leading topic"], rows, documents.columns)
+def _typical(model: TopicModel, shares: Shares) -> Iterator[list[tuple[str, str]]]:
+    """Yield each topic's typical documents, with the start of each or of its likest passage."""
+    documents = shares.documents
 
+    @cache
+    def parts(row: int) -> tuple[list[Any], Array]:
+        text = documents.texts[row] if documents.texts else ""
+        if not (text and model.passage_length_):
+            return [text], shares.mixtures[[row]]
+        texts = passages.cut([text], model.passage_length_).texts
+        return texts, model._mixtures_and_empty(texts, None)[0]
 
-def _excerpts(documents: Documents, rows: Array) -> Iterator[tuple[str, str]]:
-    for row in rows:
-        text = " ".join(documents.texts[row].split()) if documents.texts else ""
-        yield documents.names[row], text[:EXCERPT] + "…" * (len(text) > EXCERPT)
+    def excerpt(row: int, topic: int) -> str:
+        texts, mixtures = parts(row)
+        text = " ".join(texts[mixtures[:, topic].argmax()].split())
+        return text[:EXCERPT] + "…" * (len(text) > EXCERPT)
+
+    for topic, rows in enumerate(np.argsort(-shares.mixtures, axis=0, kind="stable")[:N_TYPICAL].T):
+        yield [(documents.names[row], excerpt(row, topic)) for row in rows.tolist()]

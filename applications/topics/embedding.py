@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tfjd.applications.topics.sentence_files import one_line, reading, unsupported
-from tfjd.applications.topics.sentence_layers import pool, unit_length
-from tfjd.applications.topics.sentence_lookup import SentenceModel, look_up
-from tfjd.applications.topics.sentence_recipe import Recipe
+from tfjd.applications.topics.sentences.files import one_line, reading, unsupported
+from tfjd.applications.topics.sentences.layers import pool, unit_length
+from tfjd.applications.topics.sentences.lookup import SentenceModel, look_up
+from tfjd.applications.topics.sentences.recipe import Recipe
 from tfjd.arrays import Array
 
 # A batch holds about this many tokens.

@@ -10,6 +10,10 @@ from scipy.sparse import csr_array, issparse
 from tfjd.applications.topics.words.splitting import Document
 from tfjd.applications.topics.words.vocabulary import Reading
 from tfjd.boundary import checks, labels
+from tfjd.boundary.alerts import warn
+
+# Rows of more fractions than this are no targets of a regression.
+MOST_TARGETS = 7
 
 Form = Literal["texts", "matrix", "chunks", "lazy", "counted"]
 
@@ -51,6 +55,27 @@ def recognise(documents: Any) -> tuple[Form, Any]:
     if not seen:
         raise ValueError("The corpus is empty: it has no documents.")
     return "texts", [_document(item, number) for number, item in enumerate(chain(seen, items))]
+
+
+def labels_of(documents: Any) -> Any:
+    """Return the documents' labels, or None if they have only their order."""
+    if isinstance(documents, Mapping) and not issparse(documents):
+        return list(documents)
+    return documents.index if hasattr(documents, "iloc") and not labels.is_lazy(documents) else None
+
+
+def check_no_vectors(y: Any) -> None:
+    """A pipeline passes its targets as `y`, and those are not used. Vectors there are a slip."""
+    try:
+        rows = np.asarray(y if y is not None else ())
+    except (ValueError, TypeError):
+        return
+    if rows.ndim != 2 or rows.dtype.kind != "f" or rows.shape[1] < 2 or not (rows % 1).any():
+        return
+    message = "The second argument is y, which is not used. Pass vectors as embeddings=."
+    if rows.shape[1] > MOST_TARGETS:
+        raise TypeError(message)
+    warn(message, UserWarning)
 
 
 def has_words(counts: Any) -> bool:

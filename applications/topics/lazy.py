@@ -43,11 +43,11 @@ def counted(parts: list[Any], count: Callable[[Any], csr_array] = as_counts) -> 
     return [dask.delayed(_count)(part, shared) for part in parts]
 
 
-def mapped(function: Callable[[csr_array], Any], chunks: list[Any]) -> list[Any]:
-    """Return a function of each delayed matrix of counts that has any rows."""
+def mapped(function: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
+    """Return a function of the texts of each part, or of each of its matrices."""
     shared = dask.delayed([function], traverse=False)
-    results = compute_quietly([dask.delayed(_apply)(chunk, shared) for chunk in chunks])
-    return [result for result in results if result is not None]
+    results = compute_quietly([dask.delayed(_apply)(part, shared) for part in parts])
+    return [result for own in results for result in own]
 
 
 def _pieces(part: Any) -> tuple[bool, list[Any]]:
@@ -69,10 +69,10 @@ def _survey(part: Any, budget: int) -> tuple[list[Document], int, list[Any] | No
 
 
 def _count(part: Any, shared: list[Callable[[Any], csr_array]]) -> csr_array:
-    is_text, items = _pieces(part)
-    matrices = [shared[0](piece) for piece in ([items] if is_text else items)]
+    matrices = _apply(part, shared)
     return vstack(matrices, format="csr") if matrices else csr_array((0, 0))
 
 
-def _apply(chunk: csr_array, shared: list[Callable[[csr_array], Any]]) -> Any:
-    return shared[0](chunk) if chunk.shape[0] else None
+def _apply(part: Any, shared: list[Callable[[Any], Any]]) -> list[Any]:
+    is_text, items = _pieces(part)
+    return [shared[0](piece) for piece in ([items] if is_text else items)]

@@ -1,6 +1,6 @@
 """The topic model, as a scikit-learn transformer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from copy import deepcopy
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -12,20 +12,25 @@ from sklearn.utils.validation import check_is_fitted
 from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import MemoryCorpus
 from tfjd.applications.estimator import fitting
-from tfjd.applications.topics import inputs, seeds, summaries
+from tfjd.applications.topics import editing, inputs, seeds, summaries
 from tfjd.applications.topics.fitting import Request, fit_topics
+from tfjd.applications.topics.level import Level
 from tfjd.applications.topics.one_topic import log_probabilities
 from tfjd.applications.topics.predicting import Predictor
 from tfjd.applications.topics.reader import Reader
 from tfjd.applications.topics.vectors import Clusters, checked_vectors
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks
+from tfjd.boundary.alerts import warn
 from tfjd.boundary.display import Summary, numbered
 from tfjd.numerics.fixed_point import Limits, Progress
 from tfjd.runtime.isolation import isolated
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A topic with no name of its own goes by this many words.
+N_NAMING = 3
 
 
 class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
@@ -38,7 +43,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
     Parameters
     ----------
     n_components : int or "auto"
-        The number of topics.
+        The number of topics. "auto" chooses one, and also fits the others of `levels_`.
     refine : bool
         Whether to follow the moments with EM.
     mixed : "auto" or bool
@@ -51,7 +56,8 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         The pseudo-count of every word in every topic. By default 0.1, or 2 / k above 20 topics.
     language : "auto", a language's code or name, or several
     stop_words : "auto", "english", a list of words, or None
-        What to leave out of raw text. "auto" is the stop words of its languages.
+        What to leave out of raw text. "auto" is the stop words of its languages, and where those
+        have no full list, the function words that the corpus shows.
     lemmas : bool
         Whether words count in their dictionary form. This needs the extra `lemmas`.
     bigrams : bool
@@ -60,6 +66,8 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         The fewest and the most documents, or share of them, that a word of raw text may be in.
     max_features : int or None
         The most words in the vocabulary of raw text.
+    passages : int, "auto" or None
+        The words of a passage, if texts are to be cut. "auto" cuts only long ones, and says so.
     tol : float
         EM stops when a pass moves less than this share of the tokens to other topics, and the
         learned prior has stopped rising.
@@ -70,6 +78,10 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
     ----------
     components_ : array of shape (n_topics, n_words)
         Each topic's word probabilities, the seeded topics first and then the most prevalent.
+    topic_names_ : list of strings
+        Those that `renamed` gave, or else the three leading words.
+    levels_ : list of int
+        The numbers of topics that `at_level` takes, from broad to fine.
     weights_ : array of shape (n_topics,)
         Each topic's share of the tokens.
     doc_topic_prior_ : array of shape (n_topics,)
@@ -78,13 +90,33 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         From 0 to 1: how far half of the documents confirm what sets a topic apart in the rest.
     word_counts_ : array of shape (n_topics, n_words)
         The expected tokens of each word in each topic, which `partial_fit` adds to.
+    word_weights_ : array of shape (n_words,), or None
+        How much each word counts, by how well it tells the topics apart. None if all count alike.
     vocabulary_ : array of strings, or None
         The words of the columns, if the model was fitted to raw text or to a data frame.
     languages_ : list of codes
+    function_words_ : list of strings
+        The stop words that were found in the corpus itself.
+    passage_length_ : int or None
     mixed_ : bool
     n_components_, n_iter_ : int
+
+    Examples
+    --------
+    >>> texts = 20 * ["violin piano cello", "piano sonata violin", "dough oven", "knead dough bake"]
+    >>> TopicModel(2).fit(texts).renamed({0: "Music"}).topic_names_[0]
+    'Music'
     """
 
+    # The fields of a `Level`.
+    word_counts_: Array
+    doc_topic_prior_: Array
+    topic_word_prior_: float
+    word_weights_: Array | None
+    sizes_: Array | None
+    background_: float
+    clusters_: Any
+    reliability_: Array
     embedder_: str  # The model that the command line embedded the texts with, if it did.
 
     def __init__(
@@ -103,6 +135,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         min_df: float | None = None,
         max_df: float | None = None,
         max_features: int | None = 10_000,
+        passages: int | Literal["auto"] | None = "auto",
         tol: float = 2e-3,
         max_iter: int = 500,
         random_state: Seed = 0,
@@ -120,6 +153,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         self.min_df = min_df
         self.max_df = max_df
         self.max_features = max_features
+        self.passages = passages
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -127,62 +161,70 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
     @fitting
     def fit(self, X: Any, y: None = None, *, embeddings: Any = None) -> Self:
         """`embeddings`, with a vector for each document, then decide the topics with the words."""
+        inputs.check_no_vectors(y)
         request = self._request(embeddings is not None)
-        with closing(self._corpus(X)) as corpus:
+        with closing(self._corpus(X, embeddings is not None)) as corpus:
             if self.seed_words is not None:
                 request = request._replace(seeds=seeds.seed_matrix(self.seed_words, self._counts))
-            fitted, reliability = fit_topics(corpus, request, embeddings)
-        topics, smoothing, progress, sizes, self.background_, clusters = fitted
-        masses = topics.counts.sum(axis=0)
-        masses[: 0 if request.seeds is None else request.seeds.shape[1]] = np.inf
-        order = np.argsort(-masses, kind="stable")
-        self.reliability_ = reliability[order]
-        self.topic_word_prior_, self.mixed_ = smoothing, sizes is None
-        self.sizes_ = None if sizes is None else sizes[order]
-        self.clusters_ = clusters and list(clusters.merged(np.eye(len(order))[:, order]))
-        self._store(topics.counts[:, order], topics.prior[order])
+            levels, n_topics, progress = fit_topics(corpus, request, embeddings)
+        self._take(levels[n_topics])
+        self._keep_levels(levels)
         self._report(progress)
         return self
 
     def fit_transform(self, X: Any, y: None = None, *, embeddings: Any = None) -> Array:
-        X = self._counted(list(X) if isinstance(X, Iterator) else X)
-        return self.fit(X, embeddings=embeddings).transform(X, embeddings=embeddings)
+        """Fit the documents, and return what `transform` gives for them."""
+        X = list(X) if isinstance(X, Iterator) else X
+        counted = self._counted(X, embeddings is not None)
+        self.fit(counted, y, embeddings=embeddings)
+        return self._mixtures(X if self.passage_length_ else counted, embeddings)
 
     @fitting
     def partial_fit(self, X: Any, y: None = None) -> Self:
         """Update the topics with new documents; topic numbers, prior and vocabulary stay.
 
         The model is then close to one fitted to all the documents, unless the new ones bring new
-        topics. An unfitted model is simply fitted.
+        topics. Other levels are dropped. An unfitted model is simply fitted.
         """
         if not hasattr(self, "components_"):
-            return self.fit(X)
-        counts, earlier = self.count_words(X), np.ascontiguousarray(self.word_counts_.T)
+            return self.fit(X, y)
+        inputs.check_no_vectors(y)
+        counts, level = self._all_passages(X), self._level()
         if counts.nnz:
-            start = em.Topics(earlier, self.doc_topic_prior_)
-            limits = self._request(False).limits
+            earlier = np.ascontiguousarray(level.word_counts.T)
             topics, progress = em.refine(
-                MemoryCorpus(counts), start, self.topic_word_prior_, False, limits, earlier
+                MemoryCorpus(counts),
+                em.Topics(earlier, level.doc_topic_prior),
+                level.topic_word_prior,
+                False,
+                self._request(False).limits,
+                earlier,
+                weights=level.word_weights,
             )
-            self._store(*topics)
+            self._take(level._replace(word_counts=topics.counts.T.astype(float)), self.given_names_)
+            self._keep_levels({self.n_components_: level})
             self._report(progress)
         return self
 
-    @isolated()
     def transform(self, X: Any, *, embeddings: Any = None) -> Array:
         """Return each document's mixture of topics, or if it has one, each one's probability.
 
-        An empty document gets the prior's mean. A model that was fitted with `embeddings` goes by
-        the words alone where it is given none.
+        A document with no known word gets the prior's mean, with a warning. A model that was fitted
+        with `embeddings` goes by the words alone where it is given none.
         """
-        predictor = self._predictor()
-        if embeddings is None:
-            return np.vstack(self._by_chunk(X, predictor.mixtures))
-        if self.clusters_ is None:
-            raise ValueError("This model was fitted without embeddings, so it cannot use them.")
-        counts = self.count_words(X)
-        scores = Clusters(*self.clusters_).scores(checked_vectors(embeddings, counts.shape[0]))
-        return predictor.with_vectors(counts, scores)
+        return self._mixtures(X, embeddings)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the columns of `transform`: those of `renamed`, or else numbers."""
+        # A column of text is one feature, however many words it has.
+        is_text = getattr(self, "tokenizer_", None) is not None
+        numbered = super().get_feature_names_out(None if is_text else input_features)
+        return np.where(np.array(self.given_names_) == "", numbered, self.given_names_)
+
+    @property
+    def topic_names_(self) -> list[str]:
+        leading = (", ".join(map(str, words)) for words in self.top_words(N_NAMING))
+        return [given or words for given, words in zip(self.given_names_, leading, strict=True)]
 
     def score(self, X: Any, y: None = None) -> float:
         """Return the log likelihood of the tokens, each predicted from the rest of its document."""
@@ -195,39 +237,66 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
             raise ValueError("Perplexity needs documents with at least one word of the vocabulary.")
         return float(np.exp(-score / n_tokens))
 
-    def prevalence(self, X: Any, by: Any, *, embeddings: Any = None) -> "pd.DataFrame":
+    def prevalence(
+        self, X: Any, by: Any, *, clusters: Any = None, embeddings: Any = None
+    ) -> "pd.DataFrame":
         """Return each topic's mean share in each group of documents, with a 95% interval.
 
-        `by` has a group or a date for each document; many dates are gathered into periods. The
-        columns are `group`, `topic`, `n_documents`, `share`, `low` and `high`.
+        `by` has a group or a date for each document; many dates are gathered into periods.
+        `clusters` has its author or source, and the intervals then allow for the likeness of
+        documents that share one. A series or a mapping is matched to the documents by label.
+        The columns are `group`, `topic`, `n_documents`, `share`, `low` and `high`, and with
+        `clusters`, `n_clusters`.
         """
         from tfjd.applications.topics.prevalence import prevalence_table
 
-        return prevalence_table(self.transform(X, embeddings=embeddings), by)
+        return prevalence_table(self._mixtures(X, embeddings), by, clusters, inputs.labels_of(X))
 
     def tree(self) -> Array:
         """Return the topics' tree as a SciPy linkage matrix, which `dendrogram` draws."""
         check_is_fitted(self, "components_")
         return summaries.tree(self.components_, self.weights_)
 
-    def merged(self, n_components: int) -> Self:
-        """Return a model with fewer topics, each the sum of a branch of the tree."""
-        from scipy.cluster.hierarchy import cut_tree
+    def at_level(self, n_components: int) -> Self:
+        """Return the model that has this many topics, which is one of `levels_`."""
+        check_is_fitted(self, "components_")
+        if checks.positive_integer(n_components, "n_components") not in self.levels_:
+            raise ValueError(
+                f"There is no level of {n_components} topics, only of "
+                f"{', '.join(map(str, self.levels_))}. A fit with no number of topics has several."
+            )
+        model = deepcopy(self).set_params(n_components=int(n_components))
+        if n_components != self.n_components_:
+            model._take(Level.unpacked(self.packed_levels_[self.levels_.index(n_components)]))
+        return model
 
-        count, tree = checks.positive_integer(n_components, "n_components"), self.tree()
-        if count > self.n_components_:
-            raise ValueError(f"n_components is {count}, but there are {self.n_components_} topics.")
-        model = deepcopy(self).set_params(n_components=count)
-        if count == self.n_components_:
-            return model
-        members = np.eye(count)[cut_tree(tree, count)[:, 0]]
-        members = members[:, np.argsort(-self.weights_ @ members, kind="stable")]
-        parts = members * (self.weights_ + 1e-12)[:, None]
-        model.reliability_ = self.reliability_ @ (parts / parts.sum(axis=0))
-        model.sizes_ = None if self.sizes_ is None else self.sizes_ @ members
-        if self.clusters_:
-            model.clusters_ = list(Clusters(*self.clusters_).merged(members))
-        model._store(self.word_counts_.T @ members, self.doc_topic_prior_ @ members)
+    def merged(self, n_components: int | Iterable[Iterable[int | str]]) -> Self:
+        """Return a model with fewer topics, which are numbered anew and keep their given names.
+
+        A number cuts the tree into that many branches. Lists such as `[[3, 7], [1, 2, 5]]` say
+        which topics to join, by number or by name.
+        """
+        if isinstance(n_components, Iterable):
+            members = editing.members_of(n_components, self.topic_names_)
+        else:
+            count, tree = checks.positive_integer(n_components, "n_components"), self.tree()
+            if count > self.n_components_:
+                raise ValueError(
+                    f"n_components is {count}, but there are {self.n_components_} topics."
+                )
+            members = summaries.branches(tree, count)
+        model = deepcopy(self).set_params(n_components=members.shape[1])
+        if members.shape[1] < self.n_components_:
+            members = members[:, np.argsort(-self.weights_ @ members, kind="stable")]
+            level = self._level().joined(members)
+            model._take(level, editing.joined_names(self.given_names_, members))
+            model._keep_levels({level.n_topics: level})
+        return model
+
+    def renamed(self, names: Mapping[int | str, str]) -> Self:
+        """Return a model in which these topics, given by number or by name, have new names."""
+        now, model = self.topic_names_, deepcopy(self)
+        model.given_names_ = editing.with_names(names, self.given_names_, now)
         return model
 
     def top_words(
@@ -251,7 +320,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
     def top_documents(self, X: Any, n_documents: int = 5) -> Indices:
         """Return the row numbers of each topic's most typical documents, shape (n_topics, n)."""
         count = checks.positive_integer(n_documents, "n_documents")
-        return np.argsort(-self.transform(X), axis=0, kind="stable")[:count].T
+        return np.argsort(-self._mixtures(X), axis=0, kind="stable")[:count].T
 
     def coherence(self, X: Any, n_words: int = 10) -> Array:
         """Return each topic's NPMI, from −1 to 1, by its top words' co-occurrence in `X`.
@@ -260,7 +329,7 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         """
         if (words := self._leading_words(n_words, 1.0)).shape[1] < 2:
             raise ValueError("Coherence needs n_words of at least 2.")
-        return summaries.npmi(words, self.count_words(X))
+        return summaries.npmi(words, self._all_passages(X))
 
     def _request(self, has_vectors: bool) -> Request:
         priors = [
@@ -282,23 +351,38 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
             raise ValueError("mixed=False cannot be combined with seed_words or refine=False.")
         return Request(
             checks.count_or_auto(self.n_components, "n_components"),
-            *(priors[0], priors[1], mixed, self.refine),
-            Limits.checked(self.tol, self.max_iter),
-            None,
             checks.generator(self.random_state),
+            Limits.checked(self.tol, self.max_iter),
+            *(priors[0], priors[1], mixed, self.refine),
         )
 
     def _restore(self, fitted: dict[str, Any]) -> None:
-        first: dict[str, Any] = {
+        n_topics = fitted["n_components_"]
+        before_version_2: dict[str, Any] = {
             "token_rules_": 1,
             "tokenizer_": None,
             "languages_": [],
             "mixed_": True,
+            "sizes_": None,
+            "background_": 0.0,
+            "clusters_": None,
         }
-        super()._restore(first | {"sizes_": None, "background_": 0.0, "clusters_": None} | fitted)
+        before_version_3 = {
+            "word_weights_": None,
+            "function_words_": [],
+            "passage_length_": None,
+            "given_names_": [""] * n_topics,
+            "levels_": [n_topics],
+            "packed_levels_": [],
+        }
+        super()._restore(before_version_2 | before_version_3 | fitted)
 
     def _summary(self) -> Summary:
         words = (", ".join(map(str, row)) for row in self.top_words(8))
+        words = (
+            f"{name}: {own}" if name else own
+            for name, own in zip(self.given_names_, words, strict=True)
+        )
         rows = numbered(self.weights_, self.reliability_, words)
         facts = f"{self.n_components_} topics of {self.n_features_in_:,} words"
         return Summary(facts, ["topic", "weight", "reliability", "words"], rows)
@@ -307,25 +391,70 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         self.n_iter_ = progress.n_iter
         progress.warn_unless_converged("EM")
 
-    def _store(self, counts: Array, prior: Array) -> None:
-        self.word_counts_, self.doc_topic_prior_ = counts.T, prior
-        smoothed = self.word_counts_ + self.topic_word_prior_
+    def _level(self) -> Level:
+        check_is_fitted(self, "components_")
+        return Level(*(getattr(self, f"{name}_") for name in Level._fields))
+
+    def _take(self, level: Level, names: list[str] | None = None) -> None:
+        self.given_names_ = names or [""] * level.n_topics
+        for name, value in level._asdict().items():
+            setattr(self, f"{name}_", value)
+        counts, weights = level.word_counts, level.word_weights
+        smoothed = (
+            counts if weights is None else counts * np.sqrt(weights)
+        ) + level.topic_word_prior
         self.components_ = smoothed / smoothed.sum(axis=1, keepdims=True)
-        self.weights_ = counts.sum(axis=0) / counts.sum()
-        self.n_components_ = len(prior)
+        self.weights_ = counts.sum(axis=1) / counts.sum()
+        self.n_components_, self.mixed_ = level.n_topics, level.sizes is None
+
+    def _keep_levels(self, levels: dict[int, Level]) -> None:
+        self.levels_ = list(levels)
+        self.packed_levels_ = (
+            [level.packed() for level in levels.values()] if len(levels) > 1 else []
+        )
 
     def _predictor(self) -> Predictor:
         check_is_fitted(self, "components_")
         if self.sizes_ is None:
             words = np.ascontiguousarray(self.components_.T, np.float32)
-            return Predictor(words, self.doc_topic_prior_, is_mixed=True)
+            return Predictor(words, self.doc_topic_prior_, True, self.word_weights_)
         logs = log_probabilities(self.word_counts_.T, self.topic_word_prior_, self.background_)
-        return Predictor(logs, self.sizes_ + 1, is_mixed=False)
+        return Predictor(logs, self.sizes_ + 1, False, self.word_weights_)
+
+    def _mixtures(self, X: Any, embeddings: Any = None) -> Array:
+        """As `transform`, but always an array."""
+        mixtures, n_empty = self._mixtures_and_empty(X, embeddings)
+        if n_empty and embeddings is None:
+            warn(
+                f"No word of the model's vocabulary is in {n_empty:,} of the {len(mixtures):,} "
+                "documents. Those get the topics' overall shares.",
+                UserWarning,
+            )
+        return mixtures
+
+    @isolated()
+    def _mixtures_and_empty(self, X: Any, embeddings: Any) -> tuple[Array, int]:
+        """Also return the number of documents that have no known word."""
+        predictor = self._predictor()
+        if embeddings is None:
+            found = self._by_piece(
+                X, lambda piece: predictor.documents(*self._passage_counts(piece))
+            )
+            return np.vstack([mixtures for mixtures, _ in found]), sum(n for _, n in found)
+        if self.clusters_ is None:
+            raise ValueError("This model was fitted without embeddings, so it cannot use them.")
+        counts = self.count_words(X)
+        scores = Clusters(*self.clusters_).scores(checked_vectors(embeddings, counts.shape[0]))
+        return predictor.with_vectors(counts, scores), int(np.sum(np.diff(counts.indptr) == 0))
 
     @isolated()
     def _log_likelihood(self, X: Any) -> tuple[float, float]:
         """Also return the number of tokens."""
-        score, n_tokens = np.sum(self._by_chunk(X, self._predictor().log_likelihood), axis=0)
+        predictor = self._predictor()
+        found = self._by_piece(
+            X, lambda piece: predictor.log_likelihood(self._passage_counts(piece)[0])
+        )
+        score, n_tokens = np.sum(found, axis=0)
         return float(score), float(n_tokens)
 
     def _leading_words(self, n_words: int, relevance: float) -> Indices:

@@ -1,4 +1,4 @@
-"""What fitted topics say of a run of documents. A worker needs nothing else of the model."""
+"""What fitted topics say of a run of documents."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,11 @@ from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from tfjd.applications.admixture import em
-from tfjd.applications.topics import one_topic
+from tfjd.applications.admixture.corpus import MemoryCorpus
+from tfjd.applications.topics import one_topic, passages
 from tfjd.applications.topics.vectors import weights_of_words
-from tfjd.arrays import Array
+from tfjd.arrays import Array, Indices
+from tfjd.runtime.threads import map_parts
 
 
 class Predictor(NamedTuple):
@@ -18,17 +20,39 @@ class Predictor(NamedTuple):
     words: Array
     prior: Array
     is_mixed: bool
+    weights: Array | None
 
-    def mixtures(self, chunk: csr_array) -> Array:
+    def documents(self, counts: csr_array, sizes: Indices | None) -> tuple[Array, int]:
+        """Return the mixtures of documents that have `sizes` rows each, and how many are empty."""
+        mixtures = np.vstack(map_parts(self._mixtures, MemoryCorpus(counts).chunks))
+        n_tokens = counts.sum(axis=1)
+        if sizes is not None:
+            mixtures = passages.document_means(mixtures, n_tokens, sizes)
+            n_tokens = np.add.reduceat(n_tokens, np.cumsum(sizes) - sizes)
+        return mixtures, int(np.sum(n_tokens == 0))
+
+    def _mixtures(self, chunk: csr_array) -> Array:
+        chunk = em.weighted(chunk, self.weights)
         if not self.is_mixed:
             return softmax(chunk @ self.words + np.log(self.prior), axis=1)
-        mixtures = em.infer(chunk, self.words, self.prior) + self.prior
+        mixtures = em.infer(chunk, self._weighted_words(), self.prior) + self.prior
         return mixtures / mixtures.sum(axis=1, keepdims=True)
 
     def with_vectors(self, chunk: csr_array, scores: Array) -> Array:
-        return softmax(weights_of_words(chunk) * (chunk @ self.words) + scores, axis=1)
+        words = em.weighted(chunk, self.weights) @ self.words
+        return softmax(weights_of_words(chunk) * words + scores, axis=1)
 
-    def log_likelihood(self, chunk: csr_array) -> tuple[float, float]:
+    def log_likelihood(self, counts: csr_array) -> tuple[float, float]:
         """Also return the number of tokens."""
         score = em.log_likelihood if self.is_mixed else one_topic.log_likelihood
-        return score(chunk, self.words, self.prior), chunk.data.sum(dtype=np.float64)
+        scores = map_parts(
+            lambda own: score(own, self.words, self.prior), MemoryCorpus(counts).chunks
+        )
+        return sum(scores), counts.data.sum(dtype=np.float64)
+
+    def _weighted_words(self) -> Array:
+        """Return the topics of weighted tokens. Those of the model have the weights' roots."""
+        if self.weights is None:
+            return self.words
+        words = self.words * np.sqrt(self.weights)[:, None]
+        return words / words.sum(axis=0)

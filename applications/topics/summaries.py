@@ -10,7 +10,14 @@ from tfjd.linalg.columns import unit_columns
 def leading_words(topics: Array, prevalence: Array, n_words: int, relevance: float) -> Indices:
     """Rank each topic's words by Sievert and Shirley's λ log φ + (1 − λ) log(φ / p)."""
     scores = np.log(topics) - (1 - relevance) * np.log(prevalence @ topics)
-    return np.argsort(-scores, axis=1, kind="stable")[:, :n_words]
+    count = min(n_words, scores.shape[1])
+    candidates = map(np.flatnonzero, scores >= np.partition(scores, -count)[:, [-count]])
+    return np.array(
+        [
+            own[np.argsort(-row[own], kind="stable")[:count]]
+            for row, own in zip(scores, candidates, strict=True)
+        ]
+    )
 
 
 def without_parts(order: Indices, words: Array, n_words: int) -> Indices:
@@ -34,13 +41,23 @@ def departures(topics: Array, prevalence: Array) -> Array:
 
 def tree(topics: Array, prevalence: Array) -> Array:
     """Return SciPy's linkage of the topics, by how alike they depart from the corpus's words."""
+    units = departures(topics, prevalence)
+    return average_linkage(1 - units.T @ units)
+
+
+def average_linkage(distances: Array) -> Array:
     from scipy.cluster.hierarchy import linkage
 
-    if len(topics) == 1:
+    if len(distances) == 1:
         return np.empty((0, 4))
-    units = departures(topics, prevalence)
-    distances = (1 - units.T @ units)[np.triu_indices(len(topics), 1)]
-    return np.asarray(linkage(distances.clip(0), "average"))
+    return np.asarray(linkage(distances[np.triu_indices(len(distances), 1)].clip(0), "average"))
+
+
+def branches(linkage: Array, count: int) -> Array:
+    """Cut a tree. Return which leaves, as rows, are on which of its branches, as columns."""
+    from scipy.cluster.hierarchy import cut_tree
+
+    return np.eye(count)[cut_tree(linkage, count)[:, 0]] if count <= len(linkage) else np.eye(count)
 
 
 def npmi(words: Indices, counts: csr_array) -> Array:

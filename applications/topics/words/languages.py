@@ -54,6 +54,10 @@ EXCERPT, N_EXAMINED = 1000, 600
 LEAST_DOCUMENTS, LEAST_WORDS = 0.02, 0.1
 # A word that is in some list by chance is no sign of a language, but this many are.
 LEAST_DIFFERENT = 4
+# Short words recur across languages. A list that fits has this share of this many commonest words.
+LEAST_OF_COMMONEST, N_COMMONEST = 0.3, 50
+# A list with fewer words than this leaves many function words in.
+FULL_LIST = 200
 # A document is in a language that has this share of the stop words that its best one has.
 NEARLY_BEST = 0.6
 
@@ -102,8 +106,20 @@ def detect(texts: Sequence[str]) -> list[str]:
             break
         if len(set(found)) < LEAST_DIFFERENT * (1 + is_second):
             break
+        commonest = Counter(word for document in own for word in document.words).most_common(
+            N_COMMONEST
+        )
+        if sum(word in stop_words(code) for word, _ in commonest) < LEAST_OF_COMMONEST * len(
+            commonest
+        ):
+            break
         sizes[code] = len(own)
     return [code for code, size in sizes.most_common() if size >= max(least, 1)]
+
+
+def lacks_a_list(codes: Sequence[str]) -> bool:
+    """Return whether the commonest of these languages has no full list, or there is none."""
+    return not codes or (codes[0] not in SCRIPTS and len(stop_words(codes[0])) < FULL_LIST)
 
 
 def script_of(text: str) -> str | None:

@@ -46,19 +46,20 @@ class Tokenizer:
     lemmas: bool = False
     phrases: list[str] = field(default_factory=list)
     known: list[str] | None = None
+    signs: bool = False  # Whether C++ is a word. Models of format version 2 lack this field.
 
     def __call__(self, document: Document) -> list[str]:
         if not isinstance(document, str):
             return self._joined([t for token in document for t in self._tokens[token]])
         if self.phrases:
             return self._joined(self.sequence(document))
-        return self._read(runs(document), document, with_breaks=False)
+        return self._read(runs(document, False, self.signs), document, with_breaks=False)
 
     def sequence(self, document: Document) -> list[str]:
         """Return the words, with a break wherever something was left out between two."""
         if not isinstance(document, str):
             return [t for token in document for t in self._tokens[token] or (BREAK,)]
-        return self._read(runs(document, with_breaks=True), document, with_breaks=True)
+        return self._read(runs(document, True, self.signs), document, with_breaks=True)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -133,7 +134,7 @@ class Tokenizer:
             return ()
         if self._known is None or token in self._known:
             return (token,)
-        return tuple(self._read(runs(token), "", with_breaks=False))
+        return tuple(self._read(runs(token, False, self.signs), "", with_breaks=False))
 
     @cached_property
     def _memos(self) -> dict[str, _Memo]:
@@ -149,7 +150,7 @@ class Tokenizer:
 
     @cached_property
     def _stops(self) -> dict[str, frozenset[str]]:
-        parts = {run.lower() for phrase in self.unwanted for run in runs(phrase)}
+        parts = {run.lower() for phrase in self.unwanted for run in runs(phrase, False, self.signs)}
         return {code: words | parts for code, words in self._lists.items()}
 
     @cached_property

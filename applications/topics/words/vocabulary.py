@@ -24,6 +24,8 @@ STEP, LEAST_DOCUMENTS = 200_000, 5
 COMMON = 0.6
 # It does if it shuns another word with this correlation, and this many standard errors.
 SHUNNING, SIGNIFICANT = 0.15, 3.5
+# Function words are looked for in about this many characters.
+EXAMINED = 4_000_000
 # Two words are a phrase from this normalised pointwise mutual information on.
 PHRASE = 0.35
 
@@ -34,28 +36,39 @@ class Reading(NamedTuple):
     tokenizer: Tokenizer
     vocabulary: Array
     languages: list[str]
+    function_words: Sequence[str] = ()  # Those that were found in the corpus itself.
+    passage_length: int | None = None
 
     @classmethod
-    def of_columns(cls, words: list[str]) -> "Reading":
+    def of_columns(cls, words: list[str], signs: bool = True) -> "Reading":
         """For counts that came with their words."""
-        return cls(Tokenizer({"en": []}, known=words), np.array(words, object), [])
+        return cls(Tokenizer({"en": []}, known=words, signs=signs), np.array(words, object), [])
 
     def count(self, documents: Sequence[Document]) -> csr_array:
         return count_words(documents, self.tokenizer, self.vocabulary)
 
 
 def learn_reading(
-    documents: Sequence[Document], options: dict[str, Any]
+    documents: Sequence[Document],
+    options: dict[str, Any],
+    find_function_words: Callable[[csr_array, Array], list[str]],
 ) -> tuple[Reading, csr_array]:
     """Also return the documents' counts. `options` are the parameters of `TopicModel`."""
     limits = checked_limits(options, documents)
     least, most, _ = limits
-    tokenizer, found = _tokenizer([d for d in documents if isinstance(d, str)], options)
+    texts = [document for document in documents if isinstance(document, str)]
+    tokenizer, found = _tokenizer(texts, options)
+    function_words = []
+    if _is_auto(options["stop_words"]) and texts and languages.lacks_a_list(found):
+        examined = texts[:: 1 + sum(map(len, texts)) // EXAMINED]
+        function_words = find_function_words(*_all_words(examined, tokenizer))
+        lists = {
+            code: sorted({*own, *function_words}) for code, own in tokenizer.stop_words.items()
+        }
+        tokenizer = replace(tokenizer, stop_words=lists)
     if options["bigrams"]:
         tokenizer = replace(tokenizer, phrases=_phrases(map(tokenizer.sequence, documents), least))
-    columns: dict[str, int] = {}
-    counts = _tally(documents, tokenizer, lambda word: columns.setdefault(word, len(columns)))
-    words = np.array(list(columns), object)
+    counts, words = _all_words(documents, tokenizer)
     # Rare words with hyphens count for their parts.
     is_frequent = np.bincount(counts.indices, minlength=len(words)) >= least
     has_tokens = not all(isinstance(document, str) for document in documents)
@@ -82,9 +95,8 @@ def learn_reading(
         )
     # A phrase that was not kept falls into its parts again.
     phrases = sorted(set(tokenizer.phrases).intersection(words[kept]))
-    reading = Reading(
-        replace(tokenizer, phrases=phrases, known=words[kept].tolist()), words[kept], found
-    )
+    final = replace(tokenizer, phrases=phrases, known=words[kept].tolist())
+    reading = Reading(final, words[kept], found, function_words)
     return reading, reading.count(documents) if tokenizer.phrases else within(kept)
 
 
@@ -126,16 +138,26 @@ def _tokenizer(texts: list[str], options: dict[str, Any]) -> tuple[Tokenizer, li
     if wrong := [word for word in unwanted if not isinstance(word, str)]:
         raise TypeError(f'stop_words must be "auto", "english", words or None, not {wrong[0]!r}.')
     found = given or languages.detect(texts)
-    is_auto = isinstance(choice, str) and choice == "auto"
-    has_lists = is_auto or (given is not None and choice is not None)
+    has_lists = _is_auto(choice) or (given is not None and choice is not None)
     lists = {code: _stop_words(code) if has_lists else [] for code in found or ["en"]}
-    return Tokenizer(lists, sorted(unwanted), bool(options["lemmas"])), found
+    return Tokenizer(lists, sorted(unwanted), bool(options["lemmas"]), signs=True), found
+
+
+def _is_auto(choice: object) -> bool:
+    return isinstance(choice, str) and choice == "auto"
 
 
 def _stop_words(code: str) -> list[str]:
     """Any text may quote an English title, so the commonest English stop words go too."""
     quoted = {"of", "the", "and", "for", "with", "from", "this", "that", "to", "is", "in", "on"}
     return sorted(languages.stop_words(code) | quoted)
+
+
+def _all_words(documents: Sequence[Document], tokenizer: Tokenizer) -> tuple[csr_array, Array]:
+    """Return the documents' counts of every word that they have, and those words."""
+    columns: dict[str, int] = {}
+    counts = _tally(documents, tokenizer, lambda word: columns.setdefault(word, len(columns)))
+    return counts, np.array(list(columns), object)
 
 
 def _tally(

@@ -19,11 +19,18 @@ from tests.memory import peak_bytes
 from tests.samples import themed_texts
 from tfjd.applications import TopicModel
 from tfjd.applications.admixture import corpus, dask_corpus
+from tfjd.applications.topics import sampling
 from tfjd.datasets.planted import planted_documents, planted_tensor, planted_topics
 
 TOPICS, PRIOR = planted_topics(200, 4)
 COUNTS = planted_documents(TOPICS, PRIOR, 2000, 30)
 CHUNKS = [COUNTS[first : first + 200] for first in range(0, 2000, 200)]
+
+
+@pytest.fixture(autouse=True)
+def small_sample(monkeypatch):
+    """Leave half of the documents out of the sample, so that EM has to pass over the chunks."""
+    monkeypatch.setattr(sampling, "ENTRIES_PER_TOPIC", 600)
 
 
 def assert_same_model(documents, n_components=4):
@@ -36,14 +43,14 @@ def assert_same_model(documents, n_components=4):
 def test_ten_chunks_on_disk_give_the_model_of_one_and_leave_no_files(
     n_components, monkeypatch, tmp_path
 ):
-    monkeypatch.setattr(corpus, "ENTRIES_ON_DISK", 5000)
+    monkeypatch.setattr(corpus, "MOST_ENTRIES", 5000)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert_same_model(iter(CHUNKS), n_components)
     assert not any(tmp_path.iterdir())
 
 
 def test_memory_does_not_grow_with_the_number_of_documents(monkeypatch):
-    monkeypatch.setattr(corpus, "ENTRIES_ON_DISK", 20_000)
+    monkeypatch.setattr(corpus, "MOST_ENTRIES", 20_000)
     peaks = []
     TopicModel(4).fit(CHUNKS)  # Compiling takes memory too.
     for n_chunks in (6, 24):
@@ -96,8 +103,8 @@ def test_the_scheduler_forgets_each_pass(client, monkeypatch):
 
     monkeypatch.setattr(dask_corpus.DaskCorpus, "advance", counting)
     TopicModel(4).fit([dask.delayed(chunk) for chunk in CHUNKS])
-    assert len(sizes) > 20
-    assert min(sizes[-5:]) <= max(sizes[:5])
+    assert len(sizes) > 6
+    assert min(sizes[-3:]) <= max(sizes[:3])
 
 
 def test_cp_takes_a_dask_array(client):
@@ -118,9 +125,9 @@ def test_a_worker_may_die_in_the_middle_of_a_fit(client, monkeypatch, tmp_path):
             return step(*step_args)
 
         n_passes[0] += 1
-        return advance(self, fatal if n_passes[0] == 12 else step, *args)
+        return advance(self, fatal if n_passes[0] == 6 else step, *args)
 
     monkeypatch.setattr(dask_corpus.DaskCorpus, "advance", advance_with_one_death)
     assert_same_model(dask.bag.from_sequence(CHUNKS, npartitions=4))
     assert marker.exists()
-    assert n_passes[0] > 14
+    assert n_passes[0] > 6

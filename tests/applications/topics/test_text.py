@@ -140,7 +140,10 @@ def test_the_limits_on_the_vocabulary_can_be_set():
 def test_missing_documents_keep_their_rows():
     texts = pd.Series([None, *themed_texts(), np.nan])
     model = TopicModel(3)
-    assert_allclose(model.fit_transform(texts)[[0, -1]], model.transform(["", "unknown words"]))
+    with pytest.warns(UserWarning, match="vocabulary is in 2 of the 152 documents"):
+        mixtures = model.fit_transform(texts)
+    with pytest.warns(UserWarning, match="vocabulary is in 2 of the 2 documents"):
+        assert_allclose(mixtures[[0, -1]], model.transform(["", "unknown words"]))
 
 
 def test_a_generator_of_texts_and_a_frame_of_counts_give_the_same_topics():

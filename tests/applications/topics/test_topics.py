@@ -123,6 +123,7 @@ def test_a_document_has_the_same_mixture_alone_and_in_a_batch(model):
     assert (batch[model.top_documents(COUNTS, 3), np.arange(6)[:, None]] > 0.95).all()
 
 
+@pytest.mark.filterwarnings("ignore:No word of the model")
 def test_documents_of_no_one_and_two_tokens_get_proper_mixtures():
     short = np.zeros((3, 300))
     short[1, 5] = short[2, 5] = short[2, 9] = 1

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 from tests.samples import THEMES, themed_texts
 from tfjd.applications import TopicModel, load_model
 from tfjd.applications.admixture.corpus import as_counts
-from tfjd.applications.topics.one_topic import left_out_scores
+from tfjd.applications.topics.one_topic import Scoring
 from tfjd.datasets.planted import planted_documents, planted_topics
 
 TOPICS, PRIOR = planted_topics(300, 4)
@@ -32,11 +32,14 @@ def test_short_documents_show_whether_they_mix_topics(concentration, is_mixed):
 def test_the_kernel_leaves_each_document_out_of_its_topics():
     rng = np.random.default_rng(0)
     dense, shares = rng.choice([0, 1, 2, 0.5, 30], (6, 70)), rng.dirichlet(np.ones(3), 6)
-    counts, floors = dense.T @ shares, 0.3 * dense.sum(axis=0)[:, None] / dense.sum()
+    shares[0], weights = [0, 1, 0], rng.uniform(0.1, 2, 70).astype(np.float32)
+    counts = dense.T @ shares
+    floors = 0.3 * (counts + 0.1).sum(axis=1, keepdims=True) / (counts + 0.1).sum()
     rests = counts - dense[:, :, None] * shares[:, None] + 0.1
     logs = np.log(0.7 * rests / rests.sum(axis=1, keepdims=True) / floors + 1)
-    found = left_out_scores(as_counts(csr_array(dense)), shares, counts, 0.1, 0.3)
-    assert_allclose(found, np.einsum("dw,dwk->dk", dense, logs), rtol=1e-4)
+    scoring = Scoring.of(counts, 0.1, 0.3, weights)
+    found = scoring.left_out(as_counts(csr_array(dense)), shares.astype(np.float32))
+    assert_allclose(found, np.einsum("dw,w,dwk->dk", dense, weights, logs), rtol=1e-4)
 
 
 @pytest.mark.parametrize(("n", "length"), [(2000, 100), (300, 40), (4000, 8)])

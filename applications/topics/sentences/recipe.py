@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from tfjd.applications.topics.sentence_files import Config, Source, damaged, reading, unsupported
-from tfjd.applications.topics.sentence_layers import Layer, read_dense, unit_length
+from tfjd.applications.topics.sentences.files import Config, Source, damaged, reading, unsupported
+from tfjd.applications.topics.sentences.layers import Layer, read_dense, unit_length
 
 # The default model was trained on texts of this many tokens.
 MOST_TOKENS = 256

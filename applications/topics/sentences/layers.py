@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit, ndtr
 
-from tfjd.applications.topics.sentence_files import Config, Source, damaged, reading, unsupported
+from tfjd.applications.topics.sentences.files import Config, Source, damaged, reading, unsupported
 from tfjd.arrays import Array
 
 Layer = Callable[[Array], Array]

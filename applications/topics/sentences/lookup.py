@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from tfjd.applications.topics.sentence_files import Source, Unreachable, weight_files
-from tfjd.applications.topics.sentence_recipe import Recipe, read_recipe
+from tfjd.applications.topics.sentences.files import Source, Unreachable, weight_files
+from tfjd.applications.topics.sentences.recipe import Recipe, read_recipe
 
 # Where a bare name is looked for on the hub. The second has ONNX forms of the first's models.
 PUBLISHERS = ("sentence-transformers", "Xenova")

@@ -1,0 +1,1 @@
+"""A sentence model as its sentence-transformers folder describes it."""

@@ -1,0 +1,60 @@
+"""A user's table of names for topics, and of the topics to merge."""
+
+from typing import NamedTuple
+
+from tfjd.datasets.files import Dialect, Location, reading
+from tfjd.datasets.tables.loading import read_table
+from tfjd.datasets.tables.table import Table
+
+# What the columns may be called, as `names.key` spells it.
+TOPIC = ("topic", "id", "number")
+NAME = ("name", "label")
+MERGE = ("merge", "mergewith", "mergeinto", "into")
+
+
+class Edits(NamedTuple):
+    """Each list in `merges` has topics that become one."""
+
+    names: dict[int, str]
+    merges: list[list[int]]
+
+
+def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
+    """Topics merge if they have one name, or if one has the other's number under `merge`."""
+    with reading(source, dialect) as file:
+        raw = read_table(file)
+        table = raw.with_header(not raw.first_row[0].isdecimal()).with_whole_numbers()
+        table.check_even()
+        topic, name, merge = (table.find(own) for own in (TOPIC, NAME, MERGE))
+        if table.header is None and table.width > 1:
+            topic, name, merge = 0, 1, 2 if table.width > 2 else None
+        if topic is None or (name is None and merge is None):
+            raise ValueError("it needs the column topic, and name or merge, as names.csv has them.")
+        file.account.layout = "one topic a row"
+        parts = {"topics": topic, "names": name, "merges": merge}
+        file.account.parts = {part: [table.names[n]] for part, n in parts.items() if n is not None}
+        table.filled(topic)
+        topics = _numbers(table, topic, n_topics)
+        if repeated := [own for own in topics if topics.count(own) > 1]:
+            raise ValueError(f"topic {repeated[0][0]} has more than one row.")
+        partners = [[]] * len(topics) if merge is None else _numbers(table, merge, n_topics)
+        cells = [""] * len(topics) if name is None else table.columns[name]
+    names = {own[0]: _plain(cell) for own, cell in zip(topics, cells, strict=True) if cell.strip()}
+    merges = [own + others for own, others in zip(topics, partners, strict=True) if others]
+    merges += [[n for n in names if names[n] == shared] for shared in dict.fromkeys(names.values())]
+    file.account.close({"names": len(set(names.values()))})
+    return Edits(names, [own for own in merges if len(own) > 1])
+
+
+def _numbers(table: Table, place: int, n_topics: int) -> list[list[int]]:
+    """Return each cell's topic as a list, which is empty if the cell is."""
+    cells = [cell.strip() for cell in table.columns[place]]
+    for line, cell in zip(table.lines, cells, strict=True):
+        if cell and not (cell.isdecimal() and int(cell) < n_topics):
+            raise ValueError(f"line {line} has {cell!r}, but the topics are 0 to {n_topics - 1}.")
+    return [[int(cell)] if cell else [] for cell in cells]
+
+
+def _plain(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return cell.strip()[1:] if cell.strip().startswith(("'=", "'+", "'-", "'@")) else cell.strip()
