@@ -119,7 +119,10 @@ def as_counts(matrix: Any, n_words: int | None = None) -> csr_array:
             f"The largest count is {largest:.3g}, which is not on the scale of a number of tokens. "
             "Pass the counts as they were before scaling."
         )
-    counts = csr_array(given, dtype=np.float32, copy=True)
+    starts = given.indptr.astype(np.int32 if given.nnz < 2**31 else np.int64)
+    counts = csr_array(
+        (given.data.astype(np.float32), given.indices.astype(starts.dtype), starts), given.shape
+    )
     if n_words not in (None, counts.shape[1]):
         raise ValueError(f"Every chunk must have {n_words} columns, but one has {counts.shape[1]}.")
     counts.sum_duplicates()
@@ -127,7 +130,6 @@ def as_counts(matrix: Any, n_words: int | None = None) -> csr_array:
     if counts.nnz and counts.data.min() < 0:
         raise ValueError("Negative values in data: word counts must be zero or more.")
     counts.indices = counts.indices.astype(np.int32, copy=False)
-    counts.indptr = counts.indptr.astype(np.int32 if counts.nnz < 2**31 else np.int64, copy=False)
     return counts
 
 

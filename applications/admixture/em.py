@@ -14,6 +14,7 @@ from scipy.special import digamma
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array, Indices
 from tfjd.numerics.fixed_point import Iterations, Limits, Progress, converge
+from tfjd.runtime.blas import prefetch
 from tfjd.runtime.compilation import kernel
 
 # A word's pseudo-count in one topic, and its most in all together. Any more starves small topics.
@@ -26,12 +27,16 @@ INFERENCE_PASSES = 50
 SETTLED = 1e-3
 # The prior starts low and climbs while the topics hardly move, so this share of a rise counts too.
 RISING = 0.2
+# A step is extrapolated as if it changed no probability by more than this factor.
+FURTHEST = 4.0
 # Keeps the prior of a topic that no document uses from reaching zero.
 LEAST_PRIOR = 1e-4
 # The kernel's topics are padded with empty ones to whole vector registers, which halves its time.
 LANES = 8
 # It takes this many words through each stage together, so that their latencies overlap.
 STAGED = 32
+# A large vocabulary does not fit in the cache, so a word's row is fetched this many entries early.
+AHEAD = 24
 
 
 class Topics(NamedTuple):
@@ -48,6 +53,12 @@ def usual_smoothing(n_topics: int) -> float:
 def _discounted(counts: Array) -> Array:
     """Take about one token from each count, as a token must not vote for its own topic."""
     return counts * (counts / (counts + 1))
+
+
+def _beyond(last: Array, probabilities: Array) -> Array:
+    """Go half as far again, in logarithms, as a rare word's counts settle slowly."""
+    further = probabilities * np.sqrt((probabilities / last).clip(1 / FURTHEST, FURTHEST))
+    return further / (np.ones(len(further), np.float32) @ further)
 
 
 def word_probabilities(counts: Array, smoothing: float) -> Array:
@@ -74,11 +85,13 @@ def refine(
     scales = np.float32(1) if weights is None else weights[:, None]
 
     def passes(counts: Array, prior: Array) -> Iterations[Topics]:
+        last = None
         while True:
             probabilities = word_probabilities(_discounted(counts) * scales, smoothing)
             if allowed is not None:
                 probabilities *= allowed
-            found, *evidence = corpus.advance(_expect, probabilities, prior, learn_prior, weights)
+            last = probabilities if last is None else _beyond(last, probabilities)
+            found, *evidence = corpus.advance(_expect, last, prior, learn_prior, weights)
             found = found / scales
             n_tokens = found.sum()
             if earlier is not None:
@@ -242,6 +255,9 @@ def assign_tokens(
             n_staged = min(STAGED, starts[document + 1] - first)
             for i in range(n_staged):
                 word, total = np.uint32(words[first + i]), zero
+                prefetch(probabilities[words[min(first + i + AHEAD, len(words) - 1)]])
+                if len(counts):
+                    prefetch(counts[word])
                 for t in range(k):
                     total += theta[t] * probabilities[word, t]
                 scales[i] = min(repeats[first + i], one) / total

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import MemoryCorpus
-from tfjd.applications.admixture.em import padded, padded_zeros
+from tfjd.applications.admixture.em import AHEAD, padded, padded_zeros
 from tfjd.applications.admixture.moments import Moments, document_weights
 from tfjd.arrays import Array, Indices
+from tfjd.runtime.blas import prefetch
 from tfjd.runtime.compilation import kernel
 from tfjd.runtime.threads import sum_parts
 
@@ -56,6 +57,8 @@ def add_pairs(
             point[t] = 0
         for entry in range(starts[document], starts[document + 1]):
             word, count = np.uint32(words[entry]), repeats[entry]
+            prefetch(block[words[min(entry + AHEAD, len(words) - 1)]])
+            prefetch(total[word])
             for t in range(len(point)):
                 point[t] += count * block[word, t]
         for entry in range(starts[document], starts[document + 1]):

@@ -202,7 +202,7 @@ def _continued(corpus: Corpus, fit: _Fit, request: Request) -> _Fit:
     if not (fit.is_exact and fit.is_mixed):
         return _towards_subjects(corpus, fit, request)
     topics, progress = em.refine(
-        corpus, fit.topics, smoothing, not request.prior, request.limits, allowed=fit.allowed
+        corpus, fit.topics, smoothing, False, request.limits, allowed=fit.allowed
     )
     return fit._replace(topics=topics, progress=progress)
 
@@ -216,9 +216,7 @@ def _towards_subjects(corpus: Corpus, fit: _Fit, request: Request) -> _Fit:
         return fit._replace(topics=topics, sizes=sizes)
     weights = one_topic.word_weights(counts)
     em.restart(corpus, topics, smoothing, weights)
-    topics = em.refine(corpus, topics, smoothing, not request.prior, LAST_PASSES, weights=weights)[
-        0
-    ]
+    topics = em.refine(corpus, topics, smoothing, False, LAST_PASSES, weights=weights)[0]
     return fit._replace(topics=topics)
 
 

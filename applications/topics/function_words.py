@@ -4,7 +4,10 @@ In every language they are frequent and short. They are spread evenly over the d
 subject's words come in bursts. And they say little about a document's topic.
 """
 
+from unicodedata import normalize
+
 import numpy as np
+import regex
 from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
@@ -41,7 +44,9 @@ def find_function_words(counts: csr_array, words: Array) -> list[str]:
     is_even = _burstiness(counts) * lengths < MOST_BURSTINESS
     is_idle = divergence * lengths < MOST_DIVERGENCE
     commonest = np.lexsort((words.astype(str), -totals))[:N_COMMONEST]
-    found = commonest[(is_even & is_idle)[commonest]]
+    # Writers differ in the accents that they type, which makes a word seem to mark a topic.
+    bare = np.array([regex.sub(r"\p{M}", "", normalize("NFD", word)) for word in words[commonest]])
+    found = commonest[np.isin(bare, bare[(is_even & is_idle)[commonest]])]
     shares = totals[found] / totals.sum()
     are_real = shares.sum() > LEAST_SHARE and lengths[found] @ shares < SHORT * shares.sum()
     return words[found].tolist() if are_real else []

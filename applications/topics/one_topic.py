@@ -14,6 +14,7 @@ from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array, Indices
 from tfjd.numerics.fixed_point import Iterations, Limits, converge
+from tfjd.runtime.blas import prefetch
 from tfjd.runtime.compilation import kernel
 
 # This share of a document's tokens comes from the corpus's own word frequencies: in real text, and
@@ -182,6 +183,7 @@ def add_scores(
         for entry in range(starts[document], starts[document + 1]):
             word, count = np.uint32(words[entry]), repeats[entry]
             length += count
+            prefetch(table[words[min(entry + em.AHEAD, len(words) - 1)]])
             for t in range(table.shape[1]):
                 scores[document, t] += count * table[word, t]
         for t in range(len(totals)):
