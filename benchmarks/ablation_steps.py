@@ -13,6 +13,7 @@ from tfjd.applications.latent.starts import k_means, nearest
 from tfjd.applications.latent.votes import Votes
 from tfjd.arrays import Array
 from tfjd.linalg.columns import unit_columns
+from tfjd.numerics.fixed_point import Limits
 from tfjd.tensor.kinds.dense import Dense
 from tfjd.tensor.refinement import search
 from tfjd.tensor.uneven.fitting import _first_factor
@@ -87,13 +88,16 @@ CP = {
 RELAXATION = {"over-relaxation": {"tensor.refinement.relaxed.MOST_RELAXED": 1.0}}
 CORE_RESTARTS = {"restarting on the core": {SEARCH + "_core_restarts": _restarts_in_full}}
 TOPIC_STEPS = {
-    START: {TOPICS + "fitting.moment_topics": _random_topics},
-    "the cap on a document's weight": {ADMIXTURE + "moments.LENGTH_CAP": NEVER},
+    START: {TOPICS + "stages.moment_topics": _random_topics},
+    "the cap on a document's weight": {ADMIXTURE + "moments.LENGTH_CAP": 1e9},
+    "the first passes of mixtures": {TOPICS + "stages.FIRST_PASSES": Limits(0.0, 1)},
+    "discounting the counts": {ADMIXTURE + "em._discounted": lambda counts: counts},
+    "extrapolating": {ADMIXTURE + "em.FURTHEST": 1.0},
     "waiting for the prior": {ADMIXTURE + "em.RISING": 0},
-    "a loose first EM": {TOPICS + "fitting.LOOSER": 1},
-    "one topic for a short document": {TOPICS + "fitting.SHORT": 0},
-    "the background of one-topic passes": {TOPICS + "one_topic.BACKGROUND": 1e-3},
-    "taking the background out at the end": {TOPICS + "fitting.LAST_BACKGROUND": 0},
+    "one topic for a short document": {TOPICS + "stages.SHORT": 0},
+    "the words' weights": {TOPICS + "one_topic.LEAST_DIVERGENCE": 1e9},
+    "the background": {TOPICS + "one_topic.BACKGROUND": 1e-3},
+    "tempering long documents": {TOPICS + "one_topic.INDEPENDENT": 1e9},
 }
 GRAPH_STEPS = {
     START: {

@@ -20,8 +20,6 @@ from tfjd.applications import TopicModel
 from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.arrays import Array
-from tfjd.datasets.planted import planted_documents, planted_topics
-from tfjd.linalg.columns import match_columns
 from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.isolation import isolated
 
@@ -146,26 +144,6 @@ def many_topics(data: Path | None) -> None:
         )
 
 
-def scale() -> None:
-    """Documents are drawn as the fit reads them; the time of drawing them is taken off."""
-    topics, prior = planted_topics(50_000, 50)
-    TopicModel(2).fit(planted_documents(topics, prior, 100, 100))
-    print_header("documents of 100 tokens", "s", "growth", "EM passes", "topic error")
-    times = []
-    for n_documents in (100_000, 1_000_000):
-        draws = (
-            once(partial(planted_documents, topics, prior, 25_000, 100, seed))
-            for seed in range(n_documents // 25_000)
-        )
-        drawing, model = [], TopicModel(50)
-        chunks = (drawing.append(seconds) or chunk for seconds, chunk in draws)
-        seconds, _ = once(partial(model.fit, chunks))
-        times.append(seconds - sum(drawing))
-        found = model.components_[match_columns(topics.T, model.components_.T)[0]]
-        error = np.abs(found - topics).sum(axis=1).mean() / 2
-        print_row(f"{n_documents:,}", times[-1], times[-1] / times[0], model.n_iter_, error)
-
-
 if __name__ == "__main__":
     peers = ["tomotopy", "scikit-learn", "gensim", "anchortopics"]
-    harness.main(__doc__, peers, labelled, unlabelled, many_topics, scale)
+    harness.main(__doc__, peers, labelled, unlabelled, many_topics)

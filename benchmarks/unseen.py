@@ -23,7 +23,16 @@ from sklearn.metrics import adjusted_mutual_info_score as ami
 from stepmix import StepMix
 
 import tfjd
-from benchmarks import communities, engine, graph_cases, harness, latent, tensor_loose, topics
+from benchmarks import (
+    communities,
+    engine,
+    graph_cases,
+    harness,
+    latent,
+    tensor_loose,
+    topic_accuracy,
+    topics,
+)
 from benchmarks.harness import (
     Row,
     percent_over,
@@ -168,6 +177,28 @@ def texts(data: Path) -> None:
     print_table("topics", ((entry.name, _topic_row(data, entry.name)) for entry in _sets("text")))
 
 
+def raw_texts(data: Path) -> None:
+    rows = ((entry.name, topic_accuracy.words_row(data, entry.name)) for entry in _sets("text"))
+    print_table("raw text", rows)
+    articles = ["austen_passages", "brown_passages", "somali_news", "shona_news"]
+    print_table("thirty books", ((name, topic_accuracy.books_row(data, name)) for name in articles))
+    english = [
+        "austen_passages",
+        "brown_passages",
+        "ag_news",
+        "congress_bills",
+        "assistant_queries",
+    ]
+    print_table("in cipher", ((name, topic_accuracy.cipher_row(data, name)) for name in english))
+
+
+def embedded_texts(data: Path) -> None:
+    names = ["nyt_headlines", "congress_bills", "assistant_intents", "google_news_titles"]
+    print_table(
+        "embeddings", topic_accuracy.vectors_rows(data, [*names, "ag_news", "brown_passages"])
+    )
+
+
 def _graph_row(data: Path, name: str) -> Row:
     graph, truth = graph_cases.labelled(data, name)
 
@@ -266,6 +297,8 @@ if __name__ == "__main__":
         loose_tensors,
         tensor_ranks,
         texts,
+        raw_texts,
+        embedded_texts,
         graphs,
         latent_models,
     )

@@ -205,6 +205,16 @@ def planted_documents(
     return scipy.sparse.csr_array((np.ones(n_documents * length, np.int32), places), shape=shape)
 
 
+def planted_authors(
+    n_authors: int, mean_documents: float, shares: Array, seed: int = 0
+) -> tuple[Array, Array]:
+    """Draw documents' mixtures round their authors' own, of mean `shares`; and the authors."""
+    rng = np.random.default_rng(seed)
+    authors = np.repeat(np.arange(n_authors), rng.geometric(1 / mean_documents, n_authors))
+    draws = rng.gamma(3 * rng.dirichlet(3 * shares, n_authors)[authors] + 1e-9) + 1e-300
+    return draws / draws.sum(axis=1, keepdims=True), authors
+
+
 def planted_graph(
     memberships: Array,
     affinity: Array,

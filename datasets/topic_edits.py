@@ -1,5 +1,6 @@
 """A user's table of names for topics, and of the topics to merge."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from tfjd.datasets.files import Dialect, Location, reading
@@ -22,8 +23,11 @@ class Edits(NamedTuple):
 def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
     """Topics merge if they have one name, or if one has the other's number under `merge`."""
     with reading(source, dialect) as file:
-        raw = read_table(file)
-        table = raw.with_header(not raw.first_row[0].isdecimal()).with_whole_numbers()
+        table = read_table(file)
+        # Not `with_header`, which would take a last topic that is called Total for a row of sums.
+        if table.header is None and not table.first_row[0].isdecimal():
+            rest = [column[1:] for column in table.columns]
+            table = replace(table, columns=rest, lines=table.lines[1:], header=table.first_row)
         table.check_even()
         topic, name, merge = (table.find(own) for own in (TOPIC, NAME, MERGE))
         if table.header is None and table.width > 1:
@@ -48,7 +52,7 @@ def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
 
 def _numbers(table: Table, place: int, n_topics: int) -> list[list[int]]:
     """Return each cell's topic as a list, which is empty if the cell is."""
-    cells = [cell.strip() for cell in table.columns[place]]
+    cells = [cell.strip().removesuffix(".0") for cell in table.columns[place]]
     for line, cell in zip(table.lines, cells, strict=True):
         if cell and not (cell.isdecimal() and int(cell) < n_topics):
             raise ValueError(f"line {line} has {cell!r}, but the topics are 0 to {n_topics - 1}.")

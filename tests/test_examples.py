@@ -21,6 +21,7 @@ ANSWERS = {
 
 
 @pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:No word of the model")
 def test_an_example_finds_its_answer(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     variables = runpy.run_path(str(script))

@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import Corpus, Sums
 from tfjd.arrays import Array
+from tfjd.numerics.fixed_point import Limits
 from tfjd.numerics.subspace import Eigenpairs, leading_eigenpairs, random_start
 from tfjd.tensor.kinds.moments import sum_of_products
 from tfjd.tensor.whitened import (
@@ -40,6 +41,8 @@ MOST_PASSES = 16
 PASSES_FROM_GUESS = 2
 # An eigenvector has settled once its residual is this share of its eigenvalue.
 SETTLED = 0.004
+# Directions that are only noise never settle under the rotations, and EM follows anyway.
+SWEEPS = Limits(1e-4, 25)
 # An eigenvalue this many times the next stands before a gap; twice that, if it is not the last.
 GAP = 2.0
 
@@ -143,7 +146,7 @@ def moment_topics(
     third -= alpha / (alpha + 2) * in_three_orders(np.eye(n_topics), mean, directions)
     third += 2 * alpha**2 / ((alpha + 1) * (alpha + 2)) * outer[:, :, None] * last
     whitener = whitening_pair(np.eye(n_topics) - alpha / (alpha + 1) * outer)[0]
-    factors = orthogonal_factors(third, whitener, rng)
+    factors = orthogonal_factors(third, whitener, rng, SWEEPS)
 
     topics = (images - alpha / (alpha + 1) * np.outer(moments.mean, mean)) @ whitener @ factors
     topics *= np.where(((scales * topics) ** 3).sum(axis=0) < 0, -1, 1)

@@ -11,14 +11,15 @@ import regex
 from scipy.sparse import csr_array
 
 from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
-from tfjd.applications.topics.fitting import Request, fit_topics
+from tfjd.applications.topics.fitting import fit_topics
 from tfjd.applications.topics.one_topic import divergences
+from tfjd.applications.topics.request import Request
 from tfjd.arrays import Array
 
 # They are among this many commonest words, and a trial fit of this many topics tells them.
 N_COMMONEST, N_TOPICS = 300, 12
-# Such a fit needs this many documents for each topic.
-LEAST_DOCUMENTS = 4
+# Such a fit needs this many documents for each topic, and this many tokens of a word to judge it.
+LEAST_DOCUMENTS, LEAST_TOKENS = 4, 20
 # A function word of the usual length has less burstiness and less divergence than these. One of
 # half that length may have twice as much.
 MOST_BURSTINESS, MOST_DIVERGENCE = 3.0, 0.6
@@ -44,8 +45,11 @@ def find_function_words(counts: csr_array, words: Array) -> list[str]:
     is_even = _burstiness(counts) * lengths < MOST_BURSTINESS
     is_idle = divergence * lengths < MOST_DIVERGENCE
     commonest = np.lexsort((words.astype(str), -totals))[:N_COMMONEST]
+    commonest = commonest[totals[commonest] >= LEAST_TOKENS]
     # Writers differ in the accents that they type, which makes a word seem to mark a topic.
-    bare = np.array([regex.sub(r"\p{M}", "", normalize("NFD", word)) for word in words[commonest]])
+    bare = np.array(
+        [regex.sub(r"\p{M}", "", normalize("NFD", word)) for word in words[commonest]], str
+    )
     found = commonest[np.isin(bare, bare[(is_even & is_idle)[commonest]])]
     shares = totals[found] / totals.sum()
     are_real = shares.sum() > LEAST_SHARE and lengths[found] @ shares < SHORT * shares.sum()

@@ -13,11 +13,12 @@ from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import MemoryCorpus
 from tfjd.applications.estimator import fitting
 from tfjd.applications.topics import editing, inputs, seeds, summaries
-from tfjd.applications.topics.fitting import Request, fit_topics
+from tfjd.applications.topics.fitting import fit_topics
 from tfjd.applications.topics.level import Level
 from tfjd.applications.topics.one_topic import log_probabilities
 from tfjd.applications.topics.predicting import Predictor
 from tfjd.applications.topics.reader import Reader
+from tfjd.applications.topics.request import Request
 from tfjd.applications.topics.vectors import Clusters, checked_vectors
 from tfjd.arrays import Array, Indices, Seed
 from tfjd.boundary import checks

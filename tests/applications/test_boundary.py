@@ -140,6 +140,7 @@ def test_known_labels_must_name_tasks():
         models.DawidSkene().fit(votes(), {"0": 1})
 
 
+@pytest.mark.filterwarnings("ignore:No word of the model")
 def test_documents_may_come_in_any_form():
     texts = themed_texts()
     model = models.TopicModel(3).fit(texts)

@@ -47,20 +47,24 @@ def in_three_orders(matrix: Array, vector: Array, directions: Array) -> Array:
     return matrix[:, :, None] * (vector @ directions) + across + across.transpose(1, 0, 2)
 
 
-def orthogonal_factors(third: Array, whitener: Array, rng: np.random.Generator) -> Array:
+def orthogonal_factors(
+    third: Array, whitener: Array, rng: np.random.Generator, limits: Limits = LIMITS
+) -> Array:
     """Return the orthonormal factors of a third moment of shape (k, k, n_slices), once whitened."""
     rank = len(third)
     last = whitener if third.shape[2] == rank else np.eye(third.shape[2])
     core = Dense(third).multiply([whitener, whitener, last])
-    return _orthogonal_sides(core + core.transpose(1, 0, 2), (0, 1), rng)[0]
+    return _orthogonal_sides(core + core.transpose(1, 0, 2), (0, 1), rng, limits)[0]
 
 
-def _orthogonal_sides(core: Array, tied: tuple[int, ...], rng: np.random.Generator) -> list[Array]:
+def _orthogonal_sides(
+    core: Array, tied: tuple[int, ...], rng: np.random.Generator, limits: Limits = LIMITS
+) -> list[Array]:
     """Return the factors of the first two modes, which are the engine's rows and columns."""
     rank = len(core)
     if np.vdot(core, core) < TINY:
         return [np.eye(rank)] * 2
-    plan = Plan(rng, Constraints((ORTHONORMAL,) * 3, tied), refine=False, limits=LIMITS)
+    plan = Plan(rng, Constraints((ORTHONORMAL,) * 3, tied), refine=False, limits=limits)
     sides = factorize_by_projections(core, rank, plan)[:2]
     return [extend_columns(nearest_orthonormal(side), rank) for side in sides]
 

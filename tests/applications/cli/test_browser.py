@@ -57,6 +57,15 @@ def test_every_chart_is_drawn_and_every_menu_changes_its_own(visit, files, comma
         expect(chart.locator(".plots")).not_to_have_text(before)
 
 
+def test_the_map_of_topics_moves_between_levels(visit, files):
+    page = visit(files / "topics")
+    discs, entries = page.locator(".topics .scatterlayer .point"), page.locator(".topic option")
+    expect(discs).to_have_count(3)
+    page.get_by_label("Level").select_option("2 topics")
+    expect(discs).to_have_count(2)
+    expect(entries).to_have_count(2)
+
+
 def test_topics_can_be_clicked_reranked_and_searched(visit, tmp_path):
     texts = [f"{text} report report report" for text in themed_texts()]
     years = [2000 + n % 4 for n in range(len(texts))]

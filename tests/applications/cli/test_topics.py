@@ -1,12 +1,18 @@
-"""The options of `tfjd topics`."""
+"""The options of `tfjd topics`, and `tfjd edit`."""
+
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests.applications.cli.test_cli import as_json, tfjd
-from tests.samples import THEMES, themed_texts
+from tests.samples import THEMES, books, themed_texts
+from tfjd.applications import load_model
+from tfjd.datasets.topic_edits import read_edits
 
 TEXTS = themed_texts()
 
@@ -33,10 +39,10 @@ def test_embeddings_from_a_file_are_fitted_and_applied(table, name):
     vectors = np.eye(5)[np.arange(150) % 3] + 0.1 * np.random.default_rng(0).random((150, 5))
     np.save(table.with_name("vectors.npy"), vectors)
     pd.DataFrame(vectors).to_csv(table.with_name("vectors.csv"))
-    given, out = ("--embeddings", table.with_name(name)), table.with_name("out")
-    found = as_json("topics", table, "-k", 3, *given, "--out", out)
+    flags, out = ("--embeddings", table.with_name(name)), table.with_name("out")
+    found = as_json("topics", table, "-k", 3, *flags, "--out", out)
     assert found["read"][1]["counts"]["dimensions"] == 5
-    applied = np.array(as_json("apply", out, table, *given)["rows"])[:, 1:].astype(float)
+    applied = np.array(as_json("apply", out, table, *flags)["rows"])[:, 1:].astype(float)
     assert_allclose(applied, pd.read_csv(out / "documents.csv", index_col=0).iloc[:, :4], atol=1e-6)
     assert "words alone" in as_json("apply", out, table)["notes"][0]
 
@@ -106,3 +112,115 @@ def test_workers_read_a_folder_themselves(tmp_path):
     assert sorted(t["words"][:3] for t in spread["topics"]) == sorted(
         t["words"][:3] for t in plain["topics"]
     )
+
+
+def test_a_table_of_names_and_merges_is_applied_without_a_fit(table, monkeypatch):
+    first, second = table.with_name("first"), table.with_name("second")
+    before = as_json("topics", table, "-k", 3, "--out", first)["topics"]
+    names = pd.read_csv(first / "names.csv").assign(
+        name=["Sea, food", "", "=Arts"], merge=[1, None, None]
+    )
+    names.to_csv(first / "names.csv", index=False)
+    monkeypatch.delattr("tfjd.applications.topics.model.fit_topics")
+    edit = "edit", first, table, "--names", first / "names.csv", "--by", "desk", "--out", second
+    after = as_json(*edit)
+    assert [topic["name"] for topic in after["topics"]] == ["Sea, food", "=Arts"]
+    assert after["topics"][0]["weight"] == pytest.approx(before[0]["weight"] + before[1]["weight"])
+    assert len(after["prevalence"]) == 6
+    assert "Topic 0: Sea, food" in (second / "report.html").read_text("utf-8")
+    assert Counter(row[-1] for row in as_json("apply", second, table)["rows"]) == {
+        "Sea, food": 100,
+        "=Arts": 50,
+    }
+    again = as_json("edit", second, "--names", second / "names.csv")
+    assert again["topics"] == after["topics"]
+
+
+@given(
+    st.lists(st.sampled_from(["", "Art", "Café, bar", "2024", "Total"]), min_size=2, max_size=6),
+    st.sampled_from(",;\t"),
+)
+def test_topics_of_one_name_merge_however_the_table_is_written(tmp_path_factory, names, separator):
+    path = tmp_path_factory.mktemp("names") / "names.csv"
+    pd.DataFrame({"name": names}).to_csv(path, sep=separator, index_label="Topic")
+    edits = read_edits(path, len(names), {})
+    assert edits.names == {n: name for n, name in enumerate(names) if name}
+    assert sum(map(len, edits.merges)) == sum(names.count(name) > 1 for name in names if name)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("topic,name\n7,Sport\n", "line 2 has '7', but the topics are 0 to 2"),
+        ("topic,name\n1,Sport\n1,Art\n", "topic 1 has more than one row"),
+        ("topic,words\n1,goal\n", "needs the column topic, and name or merge"),
+    ],
+)
+def test_a_wrong_table_of_names_gets_its_cause(table, content, message):
+    tfjd("topics", table, "-k", 3, "--out", table.parent)
+    table.with_name("wrong.csv").write_text(content)
+    assert message in tfjd("edit", table.parent, "--names", table.with_name("wrong.csv")).stderr
+
+
+def test_a_saved_model_moves_to_another_level(table):
+    found = as_json("topics", table, "--out", out := table.with_name("out"))
+    assert found["levels"] == [2, 3]
+    assert pd.read_csv(out / "levels.csv").level.tolist() == [2, 2, 3, 3, 3]
+    assert len(as_json("edit", out, "--level", 2)["topics"]) == 2
+    assert "only of 2, 3" in tfjd("edit", out, "--level", 9).stderr
+
+
+def test_clusters_widen_the_intervals(table):
+    frame = pd.read_csv(table).assign(year=np.arange(150) // 75)
+    frame.to_csv(table, index=False)
+    alone, together = (
+        pd.DataFrame(as_json("topics", table, "-k", 3, "--by", "year", *flags)["prevalence"])
+        for flags in ([], ["--clusters", "desk"])
+    )
+    assert (together.high - together.low > 2 * (alone.high - alone.low)).all()
+    assert "needs --by" in tfjd("topics", table, "--clusters", "desk").stderr
+
+
+def test_a_folder_of_books_is_cut_with_a_note(tmp_path):
+    (folder := tmp_path / "books").mkdir()
+    for number, text in enumerate(books()[0]):
+        (folder / f"{number}.txt").write_text(text, "utf-8")
+    found = as_json("topics", folder, "-k", 3, "--out", tmp_path / "out")
+    assert found["n_documents"] == 12
+    assert "passages" in found["notes"][0]
+    whole = as_json("topics", folder, "-k", 3, "--passages", "none")
+    assert not any("passages" in note for note in whole["notes"])
+
+
+def test_an_earlier_release_s_model_embeds_as_it_did(table, monkeypatch):
+    calls = []
+
+    def embed(texts, name, report, download, follows_folder):
+        calls.append(follows_folder)
+        return np.eye(3)[np.arange(len(texts)) % 3]
+
+    monkeypatch.setattr("tfjd.applications.topics.embedding.embed", embed)
+    tfjd("topics", table, "-k", 3, "--embed", "some/model", "--out", out := table.with_name("out"))
+    tfjd("apply", out, table)
+    model = load_model(out / "model.tfjd")
+    model.token_rules_ = 2
+    model.save(out / "model.tfjd")
+    tfjd("apply", out, table)
+    assert calls == [True, True, False]
+
+
+def test_a_cluster_with_no_workers_is_said_to_be_waited_for(table, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with LocalCluster(n_workers=0, protocol="tcp://", **local) as cluster:
+        wait = Client.wait_for_workers
+
+        def add_a_worker(client, count):
+            cluster.scale(1)
+            wait(client, count)
+
+        monkeypatch.setattr(Client, "wait_for_workers", add_a_worker)
+        result = tfjd("topics", table, "-k", 3, "--scheduler", cluster.scheduler_address)
+    assert result.exit_code == 0
+    assert "has no workers, so this waits" in result.stderr

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -48,6 +49,10 @@ def words_of(text, **options):
         ("the interest, fire, bill and system", "interest fire bill system"),
         ("Tell us NOT what the US or the WHO did in the 1990s--twice", "tell US WHO twice"),
         ("TELL US WHO", "tell"),
+        (
+            "C++11, C#/F# or .NET (ASP.NET), #hash, example.net",
+            "c++ c# f# .net asp hash example net",
+        ),
         ("<style>p {color: red}</style>me@example.org &amp;amp; <!-- x1 --> cats", "cats"),
         ("東京のホテルで猫を見ました", "東京 ホテル 猫 見"),
         ("熊猫的竹子", "熊猫 竹子"),
@@ -144,6 +149,29 @@ def test_missing_documents_keep_their_rows():
         mixtures = model.fit_transform(texts)
     with pytest.warns(UserWarning, match="vocabulary is in 2 of the 2 documents"):
         assert_allclose(mixtures[[0, -1]], model.transform(["", "unknown words"]))
+
+
+def test_pandas_output_keeps_the_documents_labels():
+    texts = pd.Series(themed_texts(), np.arange(150)[::-1])
+    model = TopicModel(3).set_output(transform="pandas")
+    assert model.fit_transform(texts).index.equals(texts.index)
+    assert model.top_documents(texts).shape == (3, 5)
+
+
+@pytest.mark.parametrize("column", ["text", ["text"]])
+def test_a_column_transformer_names_the_topics_of_a_text_column(column):
+    frame = pd.DataFrame({"text": themed_texts(), "year": 2020})
+    both = ColumnTransformer([("topics", TopicModel(2), column)], remainder="passthrough").fit(
+        frame
+    )
+    expected = ["topics__topicmodel0", "topics__topicmodel1", "remainder__year"]
+    assert both.get_feature_names_out().tolist() == expected
+
+
+def test_a_model_from_before_c_plus_plus_was_a_word_reads_it_as_it_did():
+    old = load_model(Path(__file__).parents[2] / "saved/version-2/TopicModel.tfjd")
+    assert old.count_words(["piano++"]).sum() == 1
+    assert TopicModel(3).fit(themed_texts()).count_words(["piano++"]).sum() == 0
 
 
 def test_a_generator_of_texts_and_a_frame_of_counts_give_the_same_topics():

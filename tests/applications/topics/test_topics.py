@@ -11,6 +11,8 @@ from tfjd.applications import TopicModel
 from tfjd.applications.admixture import em
 from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.applications.admixture.moments import Moments
+from tfjd.applications.topics import sampling
+from tfjd.applications.topics.document_moments import DocumentMoments
 from tfjd.datasets.planted import planted_documents, planted_topics
 from tfjd.linalg.columns import match_columns
 
@@ -102,6 +104,8 @@ def test_the_implicit_moments_are_means_over_distinct_tokens():
     directions = np.random.default_rng(0).standard_normal((3, 2))
     assert_allclose(moments.third(np.eye(3), directions), third @ directions, atol=1e-12)
     assert_allclose(moments.second(np.eye(3)), third.sum(axis=2), atol=1e-12)
+    compiled = DocumentMoments.of(MemoryCorpus(counts), 3.0)
+    assert_allclose(compiled.second(np.eye(3)), third.sum(axis=2), atol=1e-6)
 
 
 def test_the_em_kernel_leaves_each_token_out_of_its_own_mixture():
@@ -175,6 +179,33 @@ def test_an_update_is_about_as_good_as_a_fit_to_all_the_documents(model):
 def test_one_thread_and_two_give_the_same_bits(model):
     with threadpool_limits(1):
         assert_array_equal(TopicModel(6).fit(COUNTS).components_, model.components_)
+
+
+@pytest.mark.parametrize("entries_per_topic", [500, 50_000], ids=["sampled", "whole"])
+def test_the_order_of_the_documents_has_no_say(entries_per_topic, monkeypatch):
+    monkeypatch.setattr(sampling, "ENTRIES_PER_TOPIC", entries_per_topic)
+    fit = TopicModel(6).fit(COUNTS)
+    by_topic = COUNTS[np.argsort(fit.transform(COUNTS).argmax(axis=1))]
+    assert_allclose(TopicModel(6).fit(by_topic).components_, fit.components_, atol=1e-6)
+    errors = distances(TOPICS, fit)[1]
+    assert errors.max() < 0.05
+    assert 0.5 < np.mean(1 - fit.reliability_) / errors.mean() < 2
+
+
+def test_a_sample_of_a_corpus_of_copies_has_no_two_the_same(monkeypatch):
+    monkeypatch.setattr(sampling, "ENTRIES_PER_TOPIC", 100)
+    corpus = MemoryCorpus(as_counts(scipy.sparse.vstack([COUNTS[:300]] * 20)))
+    rows = sampling.draw(corpus, sampling.take_census(corpus), 6).toarray()
+    assert len(np.unique(rows, axis=0)) == len(rows) >= 120
+
+
+def test_counts_at_another_scale_get_a_message():
+    with pytest.warns(UserWarning, match="at this scale the topics may be wrong"):
+        TopicModel(6).fit(COUNTS * 1e-3)
+    for scale in (1e150, 1e-60):
+        with pytest.raises(ValueError, match="not on the scale of a number of tokens"):
+            TopicModel(6).fit(COUNTS * scale)
+    assert distances(TOPICS, TopicModel(6).fit(COUNTS * 1e9))[1].max() < 0.1
 
 
 def test_too_few_passes_give_a_warning():

@@ -1,4 +1,4 @@
-"""One topic a document, embeddings, seed words, prevalence and merging."""
+"""One topic a document, embeddings, seed words and the tree."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
 from sklearn.metrics import adjusted_rand_score
 
-from tests.samples import THEMES, themed_texts
+from tests.samples import THEMES, subject_counts, themed_texts
 from tfjd.applications import TopicModel, load_model
 from tfjd.applications.admixture.corpus import as_counts
 from tfjd.applications.topics.one_topic import Scoring
@@ -15,7 +15,6 @@ from tfjd.datasets.planted import planted_documents, planted_topics
 
 TOPICS, PRIOR = planted_topics(300, 4)
 TEXTS = themed_texts()
-CLASSES = np.arange(150) % 3
 
 
 @pytest.mark.parametrize(("concentration", "is_mixed"), [(0.005, False), (2.0, True)])
@@ -65,6 +64,30 @@ def test_embeddings_find_what_the_words_cannot(width, k, tmp_path):
     assert pd.crosstab(found.argmax(axis=1), fewer.argmax(axis=1)).astype(bool).sum().sum() == k
 
 
+def test_a_large_class_with_two_kinds_of_vector_stays_whole_beside_small_ones():
+    rng = np.random.default_rng(0)
+    kinds = np.repeat(np.arange(4), [200, 200, 25, 25])
+    centres = np.c_[np.eye(4), [1, 1, 0, 0], [0, 0, 1, 1]]
+    vectors = centres[kinds] + 0.1 * rng.standard_normal((450, 6))
+    classes = np.maximum(kinds - 1, 0)
+    texts = [" ".join(rng.choice(THEMES[own].split(), 8)) for own in classes]
+    found = TopicModel(3).fit_transform(texts, embeddings=vectors).argmax(axis=1)
+    assert adjusted_rand_score(classes, found) > 0.97
+
+
+def test_words_that_all_subjects_use_weigh_least():
+    counts = subject_counts(n_fields=3, n_subjects=30)[0]
+    fit = TopicModel(10).fit(counts)
+    assert fit.word_weights_[:10].max() < 0.5 < np.median(fit.word_weights_[-100:])
+    assert fit.word_weights_ @ counts.sum(axis=0) == pytest.approx(counts.sum(), rel=1e-3)
+
+
+def test_vectors_in_the_place_of_y_are_refused_by_name_and_targets_are_not():
+    with pytest.raises(TypeError, match="embeddings="):
+        TopicModel(3).fit(TEXTS, np.random.default_rng(0).random((150, 16)))
+    assert TopicModel(3).fit(TEXTS, np.eye(150)).n_components_ == 3
+
+
 def test_embeddings_that_do_not_fit_are_refused():
     with pytest.raises(ValueError, match="149 rows for 150 documents"):
         TopicModel(3).fit(TEXTS, embeddings=np.eye(149))
@@ -91,23 +114,6 @@ def test_unknown_seed_words_are_named():
         TopicModel(3, seed_words=[["violin", "zebra"]]).fit(TEXTS)
     with pytest.raises(ValueError, match="none of 'zebra'"):
         TopicModel(3, seed_words=[["zebra"]]).fit(TEXTS)
-
-
-def test_the_intervals_of_prevalence_cover_the_corpus_s_share():
-    counts = planted_documents(TOPICS, PRIOR, 6000, 40)
-    model = TopicModel(4).fit(counts)
-    table = model.prevalence(counts, [f"group {n % 200}" for n in range(6000)])
-    truth = model.transform(counts).mean(axis=0)[table.topic]
-    assert 0.92 < np.mean((table.low < truth) & (truth < table.high)) < 0.99
-
-
-def test_prevalence_follows_groups_and_gathers_dates():
-    model = TopicModel(3).fit(TEXTS)
-    table = model.prevalence(TEXTS, CLASSES)
-    assert table.groupby("group").low.max().min() > 0.85
-    days = pd.date_range("2024-01-01", periods=150, freq="3D")
-    for months in (model.prevalence(TEXTS, by) for by in (days, days.astype(str))):
-        assert (months.group.nunique(), months.n_documents.sum()) == (15, 450)
 
 
 def test_merging_joins_the_topics_that_are_alike():
