@@ -120,7 +120,7 @@ def labelled(data: Path | None) -> None:
         return
     print_header(*HEADER)
     corpora = {name: load_corpus(data, name) for name in LABELLED}
-    results = [compare(name, c, len(set(c.labels)), 5) for name, c in corpora.items()]
+    results = [compare(name, c, len(set(c.labels)), 3) for name, c in corpora.items()]
     print_header(
         "mean of the four", "time over tfjd's", "NPMI", "label NMI", "perplexity over tfjd's"
     )

@@ -20,8 +20,12 @@ class Edits(NamedTuple):
     merges: list[list[int]]
 
 
-def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
-    """Topics merge if they have one name, or if one has the other's number under `merge`."""
+def read_edits(source: Location, leading_words: list[str], dialect: Dialect) -> Edits:
+    """Topics merge if they have one name, or if one has the other's number under `merge`.
+
+    A column `words` must begin with each topic's leading word, or the table is of other topics.
+    """
+    n_topics = len(leading_words)
     with reading(source, dialect) as file:
         table = read_table(file)
         # Not `with_header`, which would take a last topic that is called Total for a row of sums.
@@ -41,8 +45,12 @@ def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
         topics = _numbers(table, topic, n_topics)
         if repeated := [own for own in topics if topics.count(own) > 1]:
             raise ValueError(f"topic {repeated[0][0]} has more than one row.")
+        if (words := table.find(["words"])) is not None:
+            _check_words(table.columns[words], [leading_words[own[0]] for own in topics])
         partners = [[]] * len(topics) if merge is None else _numbers(table, merge, n_topics)
         cells = [""] * len(topics) if name is None else table.columns[name]
+        if lost := [cell for cell in cells if "??" in cell]:
+            raise ValueError(f"the name {lost[0]!r} has lost its letters. Save the table as UTF-8.")
     names = {own[0]: _plain(cell) for own, cell in zip(topics, cells, strict=True) if cell.strip()}
     merges = [own + others for own, others in zip(topics, partners, strict=True) if others]
     merges += [[n for n in names if names[n] == shared] for shared in dict.fromkeys(names.values())]
@@ -50,15 +58,29 @@ def read_edits(source: Location, n_topics: int, dialect: Dialect) -> Edits:
     return Edits(names, [own for own in merges if len(own) > 1])
 
 
+def _check_words(cells: list[str], leading_words: list[str]) -> None:
+    """A spreadsheet may have garbled a few words, or all that are not ASCII."""
+    pairs = zip(cells, leading_words, strict=True)
+    agree = [word in cell for cell, word in pairs if cell.strip() and "??" not in cell]
+    if sum(agree) < 0.75 * len(agree):
+        raise ValueError(
+            "its words are not those of this model's topics. If it is from another level, pass "
+            "--level; if from another run, name that run's results."
+        )
+
+
 def _numbers(table: Table, place: int, n_topics: int) -> list[list[int]]:
     """Return each cell's topic as a list, which is empty if the cell is."""
     cells = [cell.strip().removesuffix(".0") for cell in table.columns[place]]
     for line, cell in zip(table.lines, cells, strict=True):
         if cell and not (cell.isdecimal() and int(cell) < n_topics):
-            raise ValueError(f"line {line} has {cell!r}, but the topics are 0 to {n_topics - 1}.")
+            raise ValueError(
+                f"line {line} has {cell!r}, but needs one topic's number, from 0 to {n_topics - 1}."
+            )
     return [[int(cell)] if cell else [] for cell in cells]
 
 
 def _plain(cell: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a name as a formula."""
-    return cell.strip()[1:] if cell.strip().startswith(("'=", "'+", "'-", "'@")) else cell.strip()
+    name = " ".join(cell.split())
+    return name[1:] if name.startswith(("'=", "'+", "'-", "'@")) else name

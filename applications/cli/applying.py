@@ -52,11 +52,11 @@ def apply_model(path: Path, given: Input) -> Result:
 
 
 def _documents(model: Any, given: Input) -> Sheet:
-    from tfjd.applications.cli.topic_fits import applied
+    from tfjd.applications.cli.topic_fits import applied, documents_for
     from tfjd.applications.reports.topics import mixtures_sheet
 
-    documents = datasets.read_documents(
-        given.file, column=given.column, vocabulary=given.vocabulary, **given.dialect
+    documents = documents_for(
+        model, given.file, given.column, vocabulary=given.vocabulary, **given.dialect
     )
     mixtures, n_empty = applied(model, documents, given.embed, given.embeddings, given.stage)
     if n_empty:

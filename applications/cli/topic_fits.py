@@ -1,5 +1,6 @@
 """From the documents that were read to the topics that are shown."""
 
+from contextlib import suppress
 from copy import copy
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,12 +16,12 @@ from tfjd.applications.cli.terminal import Stage
 from tfjd.applications.reports.result import Result
 from tfjd.applications.reports.topics import Shares, topics_result
 from tfjd.applications.topics.inputs import Counted
-from tfjd.applications.topics.words.languages import detect
+from tfjd.applications.topics.words.languages import detect, stop_words
 from tfjd.applications.topics.words.vocabulary import Reading
 from tfjd.arrays import Array
 from tfjd.boundary.labels import listed
 from tfjd.datasets.account import note
-from tfjd.datasets.documents import Documents, FolderTexts, read_words
+from tfjd.datasets.documents import Documents, FolderTexts, read_documents, read_words
 from tfjd.datasets.tables import dates
 from tfjd.datasets.topic_edits import read_edits
 from tfjd.datasets.vectors import read_vectors
@@ -42,6 +43,7 @@ def topics(
     n_threads: int = 0,
     embedded: Vectors | None = None,
     columns: tuple[Any, Any] = (None, None),
+    text_column: str | None = None,
 ) -> Result:
     """`n_threads` are those of any Dask cluster. `columns` are what `grouping` gives."""
     model = TopicModel(**options)
@@ -51,10 +53,13 @@ def topics(
     model.fit(counted, embeddings=embedded and embedded.array)
     if embedded and embedded.embedder:
         model.embedder_ = embedded.embedder
+    if text_column:
+        model.text_column_ = text_column
     if found := model.function_words_:
         note(
-            f"No full stop list fits this language, so {len(found)} function words were found "
-            f"in the texts and left out: {listed(found)}. --stop-words FILE takes your own list."
+            f"No full stop list fits this language, so {len(found)} words were taken for function "
+            f"words and left out: {listed(found)}. Check function-words.csv or --json, "
+            "as names can be among them. --stop-words FILE takes your own list instead."
         )
     rows = given if model.passage_length_ else counted
     mixtures = model._mixtures_and_empty(rows, embedded and embedded.array)
@@ -76,7 +81,7 @@ def applied(
 
 def edited(model: TopicModel, table: Path) -> TopicModel:
     """Merge first, and give each new topic the names that the table has for its parts."""
-    names, merges = read_edits(table, model.n_components_, {})
+    names, merges = read_edits(table, [str(words[0]) for words in model.top_words(1)], {})
     named = copy(model)
     named.given_names_ = [names.get(n, name) for n, name in enumerate(model.given_names_)]
     merged = named.merged(merges)
@@ -102,8 +107,18 @@ def word_lists(documents: Documents, language: Any, choice: str) -> dict[str, An
     """A file of stop words adds to the languages' own, which takes naming those."""
     if choice in ("", "none"):
         return {"language": language, "stop_words": None if choice else "auto"}
-    found = detect(documents.texts or []) or ["en"] if language == "auto" else language
+    found = detect(documents.texts or []) if language == "auto" else language
+    if not found:
+        return {"stop_words": [*read_words(choice), *sorted(stop_words("en"))]}
     return {"language": found, "stop_words": read_words(choice)}
+
+
+def documents_for(model: TopicModel, file: str, column: str | None, **options: Any) -> Documents:
+    """Read the column that the model was fitted to, if the file has it and no other is named."""
+    if column is None and file != "-" and hasattr(model, "text_column_"):
+        with suppress(ValueError):
+            return read_documents(file, column=model.text_column_, **options)
+    return read_documents(file, column=column, **options)
 
 
 def grouping(documents: Documents, by: str | None, clusters: str | None) -> tuple[Any, Any]:

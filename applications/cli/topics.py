@@ -121,7 +121,9 @@ def topics(
     groups = fits.grouping(documents, by, clusters)
     vectors = fits.vectors(documents, embed, embeddings, stage)
     with cluster(workers, scheduler) as n_threads:
-        return fits.topics(documents, o.name(file), stage, options, n_threads, vectors, groups)
+        return fits.topics(
+            documents, o.name(file), stage, options, n_threads, vectors, groups, column
+        )
 
 
 @reads_tables("decimal")
@@ -152,7 +154,6 @@ def edit(
     from tfjd.applications.cli import topic_fits as fits
     from tfjd.applications.reports.folder import model_file
     from tfjd.applications.reports.topics import Shares, topics_result
-    from tfjd.datasets.documents import read_documents
 
     stage("Editing")
     if not isinstance(saved := load_model(model_file(model)), TopicModel):
@@ -163,7 +164,7 @@ def edit(
         if by or clusters or embed or embeddings or column or vocabulary:
             raise ValueError("These flags are about documents, so name their file after the model.")
         return topics_result(saved, None, o.name(str(model)))
-    documents = read_documents(file, column=column, vocabulary=vocabulary, **dialect.checked())
+    documents = fits.documents_for(saved, file, column, vocabulary=vocabulary, **dialect.checked())
     groups = fits.grouping(documents, by, clusters)
     mixtures = fits.applied(saved, documents, embed, embeddings, stage)
     return topics_result(saved, Shares(documents, *mixtures, *groups), o.name(file))

@@ -69,8 +69,8 @@ function topics(chart, content) {
     show();
   }
   function show() {
-    const { words, own, corpus } = level()[menu.selectedIndex], weight = Number(slider.value);
-    const relevance = (n) => Math.log(own[n]) - (1 - weight) * Math.log(corpus[n]);
+    const { words, own, corpus, scales } = level()[menu.selectedIndex], weight = Number(slider.value);
+    const relevance = (n) => Math.log(own[n]) - (1 - weight) * Math.log(corpus[n]) + weight * Math.log(scales[n]);
     const order = [...words.keys()].sort((a, b) => relevance(b) - relevance(a)).slice(0, N_WORDS);
     const bar = (name, counts, color) => ({
       type: "bar", orientation: "h", name, marker: { color }, hovertemplate: "%{y}: %{x:,.0f}",

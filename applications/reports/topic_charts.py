@@ -15,7 +15,7 @@ from tfjd.boundary.display import readable
 
 # As many as the page shows, at each place of its slider.
 N_WORDS, RELEVANCES = 20, np.linspace(0, 1, 11)
-MOST_TOGETHER, MOST_GROUPS = 10, 40
+MOST_TOGETHER, MOST_GROUPS, MOST_STEPS = 10, 40, 500
 UNRELIABLE = 0.3
 
 
@@ -36,7 +36,8 @@ def explorer(levels: list[TopicModel], n_topics: int) -> Section:
     caption = (
         "Topics with like words lie close together; area is prevalence"
         + ", and grey ones are unreliable" * any(map(unreliable, levels))
-        + ". Click one for its words. A lower relevance favours those that are rare elsewhere."
+        + ". Click one for its words, of which the telling ones come first."
+        + " A lower relevance favours those that are rare elsewhere."
     )
     if len(levels) > 1:
         caption += (
@@ -52,13 +53,18 @@ def explorer(levels: list[TopicModel], n_topics: int) -> Section:
 def _words(model: TopicModel) -> list[dict[str, Any]]:
     topics, weights = model.components_, model.weights_
     orders = np.hstack([leading_words(topics, weights, N_WORDS, r) for r in RELEVANCES])
-    counts = topics * weights[:, None] * model.word_counts_.sum()
+    counts = model.word_counts_ + model.topic_word_prior_
+    # The page ranks words as the topics do, by their counts times these.
+    scales = (
+        np.ones(topics.shape[1]) if model.word_weights_ is None else np.sqrt(model.word_weights_)
+    )
     corpus, words = counts.sum(axis=0), model.vocabulary_
     return [
         {
             "title": readable(name),
             "words": [c.text(n if words is None else words[n], c.LONGEST_TICK) for n in own],
             "own": [float(f"{count:.5g}") for count in row[own]],
+            "scales": [float(f"{scale:.4g}") for scale in scales[own]],
             "corpus": [float(f"{count:.5g}") for count in corpus[own]],
         }
         for name, row, own in zip(titles(model), counts, map(np.unique, orders), strict=True)
@@ -87,9 +93,10 @@ def prevalence(sheet: Sheet, by: Any, clusters: Any, names: list[str]) -> Sectio
     """Dates and numbers get lines with bands, and other groups dots with bars."""
     table = pd.DataFrame(list(sheet.rows), columns=sheet.header)
     first = table[table.topic == 0]
-    kept = c.largest(first.n_documents.to_numpy(), MOST_GROUPS)
-    groups, places = first.group.iloc[kept].tolist(), np.arange(len(kept))
     is_ordered, curves = by.dtype.kind in "iufM" or is_in_time(by), []
+    most = MOST_STEPS if is_ordered else MOST_GROUPS
+    kept = c.largest(first.n_documents.to_numpy(), most)
+    groups, places = first.group.iloc[kept].tolist(), np.arange(len(kept))
     for topic, rows in table.groupby("topic"):
         share, low, high = rows[["share", "low", "high"]].to_numpy(float)[kept].T
         tips = [
@@ -113,8 +120,8 @@ def prevalence(sheet: Sheet, by: Any, clusters: Any, names: list[str]) -> Sectio
     }
     caption = "Each topic's mean share of a document, with its 95% interval."
     if clusters is not None:
-        caption += f" That allows for the likeness of documents that have one {clusters.name}."
-    caption += f" These are the {MOST_GROUPS} largest groups." * (len(first) > MOST_GROUPS)
+        caption += f" That allows for the likeness of documents with the same {clusters.name}."
+    caption += f" These are the {most} largest groups." * (len(first) > most)
     return Section(f"Topics by {by.name}", caption, Chart(views, "Topic"))
 
 

@@ -24,6 +24,7 @@ SEARCHED = 60
 FAINT = 0.02
 N_TYPICAL = 3
 EXCERPT = 280
+FEW_CLUSTERS = 5
 
 
 class Shares(NamedTuple):
@@ -40,7 +41,11 @@ def topics_result(model: TopicModel, shares: Shares | None, source: str) -> Resu
     """Without `shares`, only the model itself is shown."""
     topics, ranked = _topics(model), _ranked_words(model)
     summary = _summary(model, topics)
-    prevalence = {"prevalence": _prevalence(shares)} if shares and shares.by is not None else {}
+    prevalence = (
+        {"prevalence": _prevalence(shares, model.given_names_)}
+        if shares and shares.by is not None
+        else {}
+    )
     levels = cache(lambda: [model.at_level(k) for k in model.levels_])
     if weak := topic_charts.unreliable(model):
         note(
@@ -48,6 +53,7 @@ def topics_result(model: TopicModel, shares: Shares | None, source: str) -> Resu
         )
 
     def tables() -> dict[str, Sheet]:
+        found = [[word] for word in model.function_words_]
         pairs = ([topic, *pair] for topic, row in enumerate(ranked) for pair in row)
         names = (
             [n, name, "", row[3]]
@@ -63,6 +69,7 @@ def topics_result(model: TopicModel, shares: Shares | None, source: str) -> Resu
                 if shares
                 else {}
             ),
+            **({"function-words": Sheet(["word"], found)} if found else {}),
             **prevalence,
         }
 
@@ -98,6 +105,7 @@ def topics_result(model: TopicModel, shares: Shares | None, source: str) -> Resu
     json: dict[str, Any] = {"n_documents": len(shares.mixtures)} if shares else {}
     json |= {"n_words": model.n_features_in_, "topics": topics, "levels": model.levels_}
     json |= {"languages": model.languages_, "mixed": model.mixed_}
+    json["function_words"] = model.function_words_
     for name, sheet in prevalence.items():
         json[name] = [dict(zip(sheet.header, row, strict=True)) for row in sheet.rows]
     shown = _with_peaks(summary, prevalence)
@@ -147,7 +155,8 @@ def _facts(model: TopicModel, shares: Shares | None) -> str:
     within = f" in {len(shares.mixtures):,} documents" if shares else ""
     facts = [f"{model.n_components_} topics{within}, with {model.n_features_in_:,} different words"]
     if shares and shares.n_empty:
-        facts.append(f"{shares.n_empty:,} documents have none of them")
+        have = "document has" if shares.n_empty == 1 else "documents have"
+        facts.append(f"{shares.n_empty:,} {have} none of them")
     if model.languages_:
         facts.append(f"in {' and '.join(NAMES[code] for code in model.languages_)}")
     if model.passage_length_:
@@ -176,9 +185,19 @@ def _levels(levels: list[TopicModel]) -> Sheet:
     return Sheet(["level", "topic", "weight", "reliability", "words", "broader topic"], rows)
 
 
-def _prevalence(shares: Shares) -> Sheet:
+def _prevalence(shares: Shares, names: list[str]) -> Sheet:
     table = prevalence_table(shares.mixtures, shares.by, shares.clusters)
     table["group"] = table["group"].astype(str)
+    if any(names):
+        table["topic name"] = [names[topic] for topic in table["topic"]]
+    if (
+        shares.clusters is not None
+        and (few := table["group"][table["n_clusters"] < FEW_CLUSTERS].unique()).size
+    ):
+        note(
+            f"The groups {listed(few)} have fewer than {FEW_CLUSTERS} values of "
+            f"{shares.clusters.name} each, so their intervals are very wide. Join groups."
+        )
     return Sheet(list(table.columns), table.to_numpy(object).tolist())
 
 

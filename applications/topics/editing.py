@@ -52,7 +52,6 @@ def number_of(topic: Any, names: Sequence[str]) -> int:
     if not isinstance(topic, str):
         return checks.index(topic, "a topic", len(names))
     if names.count(topic) != 1:
-        raise ValueError(
-            f"{names.count(topic)} topics are called {topic!r}. Give the topic's number."
-        )
+        how_many = "More than one" if topic in names else "No"
+        raise ValueError(f"{how_many} topic is called {topic!r}. Give the topic's number.")
     return names.index(topic)

@@ -14,6 +14,7 @@ from tfjd.applications.admixture.corpus import MemoryCorpus, as_counts
 from tfjd.applications.topics.fitting import fit_topics
 from tfjd.applications.topics.one_topic import divergences
 from tfjd.applications.topics.request import Request
+from tfjd.applications.topics.stages import SHORT as SHORT_DOCUMENT
 from tfjd.arrays import Array
 
 # They are among this many commonest words, and a trial fit of this many topics tells them.
@@ -22,7 +23,7 @@ N_COMMONEST, N_TOPICS = 300, 12
 LEAST_DOCUMENTS, LEAST_TOKENS = 4, 20
 # A function word of the usual length has less burstiness and less divergence than these. One of
 # half that length may have twice as much.
-MOST_BURSTINESS, MOST_DIVERGENCE = 3.0, 0.6
+MOST_BURSTINESS, MOST_DIVERGENCE = 4.5, 0.6
 # Those found have at least this share of the tokens, and on average at most this share of the usual
 # length. Otherwise the text has lost its function words already, and these are only common words.
 LEAST_SHARE, SHORT = 0.1, 0.7
@@ -43,7 +44,9 @@ def find_function_words(counts: csr_array, words: Array) -> list[str]:
         2 * totals
     )
     is_even = _burstiness(counts) * lengths < MOST_BURSTINESS
-    is_idle = divergence * lengths < MOST_DIVERGENCE
+    # In headlines no word repeats, so names look even too, and the divergence alone must tell.
+    has_bursts = totals.sum() > SHORT_DOCUMENT * n_documents
+    is_idle = divergence * lengths < MOST_DIVERGENCE / (1 if has_bursts else 3)
     commonest = np.lexsort((words.astype(str), -totals))[:N_COMMONEST]
     commonest = commonest[totals[commonest] >= LEAST_TOKENS]
     # Writers differ in the accents that they type, which makes a word seem to mark a topic.

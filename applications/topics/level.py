@@ -7,8 +7,8 @@ import numpy as np
 from tfjd.applications.topics.vectors import Clusters
 from tfjd.arrays import Array
 
-# A level that is put away forgets expected counts below this, and is a fifth of the size for it.
-FAINT = 0.01
+# A level that is put away forgets expected counts below this, about as faint as the prior.
+FAINT = 0.05
 
 
 class Level(NamedTuple):

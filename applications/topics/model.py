@@ -118,7 +118,9 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
     background_: float
     clusters_: Any
     reliability_: Array
-    embedder_: str  # The model that the command line embedded the texts with, if it did.
+    # The command line's --embed and --column, if it was given those.
+    embedder_: str
+    text_column_: str
 
     def __init__(
         self,
@@ -259,12 +261,13 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         return summaries.tree(self.components_, self.weights_)
 
     def at_level(self, n_components: int) -> Self:
-        """Return the model that has this many topics, which is one of `levels_`."""
+        """Return the model that has this many topics, one of `levels_`. Names do not come along."""
         check_is_fitted(self, "components_")
         if checks.positive_integer(n_components, "n_components") not in self.levels_:
             raise ValueError(
                 f"There is no level of {n_components} topics, only of "
-                f"{', '.join(map(str, self.levels_))}. A fit with no number of topics has several."
+                f"{', '.join(map(str, self.levels_))}. Only a fit with no number of topics has "
+                "several, and merging or updating drops them."
             )
         model = deepcopy(self).set_params(n_components=int(n_components))
         if n_components != self.n_components_:

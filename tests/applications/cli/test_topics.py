@@ -143,7 +143,7 @@ def test_a_table_of_names_and_merges_is_applied_without_a_fit(table, monkeypatch
 def test_topics_of_one_name_merge_however_the_table_is_written(tmp_path_factory, names, separator):
     path = tmp_path_factory.mktemp("names") / "names.csv"
     pd.DataFrame({"name": names}).to_csv(path, sep=separator, index_label="Topic")
-    edits = read_edits(path, len(names), {})
+    edits = read_edits(path, ["word"] * len(names), {})
     assert edits.names == {n: name for n, name in enumerate(names) if name}
     assert sum(map(len, edits.merges)) == sum(names.count(name) > 1 for name in names if name)
 
@@ -151,8 +151,10 @@ def test_topics_of_one_name_merge_however_the_table_is_written(tmp_path_factory,
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("topic,name\n7,Sport\n", "line 2 has '7', but the topics are 0 to 2"),
+        ("topic,name\n7,Sport\n", "line 2 has '7', but needs one topic's number, from 0 to 2"),
         ("topic,name\n1,Sport\n1,Art\n", "topic 1 has more than one row"),
+        ("topic,name\n0,????\n1,????\n", "has lost its letters"),
+        ("topic,name,words\n0,Sport,goal\n", "not those of this model's topics"),
         ("topic,words\n1,goal\n", "needs the column topic, and name or merge"),
     ],
 )
@@ -160,6 +162,15 @@ def test_a_wrong_table_of_names_gets_its_cause(table, content, message):
     tfjd("topics", table, "-k", 3, "--out", table.parent)
     table.with_name("wrong.csv").write_text(content)
     assert message in tfjd("edit", table.parent, "--names", table.with_name("wrong.csv")).stderr
+
+
+def test_a_model_reads_the_column_that_it_was_fitted_to(table):
+    frame = pd.read_csv(table)
+    frame.assign(title=frame.text.str[:40], text=TEXTS[0] * 3).to_csv(table, index=False)
+    as_json("topics", table, "-k", 3, "--column", "title", "--out", out := table.with_name("out"))
+    assert len({row[-1] for row in as_json("apply", out, table)["rows"]}) == 3
+    table.with_name("lines.txt").write_text("\n".join(TEXTS))
+    assert as_json("edit", out, table.with_name("lines.txt"))["n_documents"] == 150
 
 
 def test_a_saved_model_moves_to_another_level(table):

@@ -85,7 +85,7 @@ def test_any_lists_keep_all_the_tokens_and_each_list_together(model, lists):
     [
         (lambda m: m.merged([1, 2]), "lists of topics"),
         (lambda m: m.merged([[1, 9]]), "a topic must be"),
-        (lambda m: m.merged([["Sport", 1]]), "0 topics are called 'Sport'"),
+        (lambda m: m.merged([["Sport", 1]]), "No topic is called 'Sport'"),
         (lambda m: m.renamed({0: "A", 1: "A"}), "Join them with merged"),
         (lambda m: m.renamed({0: " "}), "must be some text"),
         (lambda m: m.renamed(["A"]), "a name for each topic"),
