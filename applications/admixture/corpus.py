@@ -16,7 +16,7 @@ from tfjd.linalg.sparse_rows import even_runs, row_view
 from tfjd.runtime.threads import MAX_PARTS, map_parts
 
 # Each chunk's sum is as large as the vocabulary, so a chunk needs this many entries a word to pay.
-ENTRIES_PER_WORD = 20
+ENTRIES_PER_WORD = 8
 # A chunk holds up to about this many entries: 16 MB, and few enough to sum in single precision.
 MOST_ENTRIES = 2**21
 # The largest count must lie between these, for single precision to hold the sums.

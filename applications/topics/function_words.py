@@ -28,6 +28,8 @@ MOST_BURSTINESS, MOST_DIVERGENCE = 4.5, 0.6
 # length. Otherwise the text has lost its function words already, and these are only common words.
 LEAST_SHARE, SHORT = 0.1, 0.7
 
+_ACCENT = regex.compile("[\u0300-\u036f]")  # Not the vowel signs of scripts such as Devanagari.
+
 
 def find_function_words(counts: csr_array, words: Array) -> list[str]:
     """Return them, the commonest first."""
@@ -39,10 +41,8 @@ def find_function_words(counts: csr_array, words: Array) -> list[str]:
     totals, lengths = counts.sum(axis=0), np.array([len(word) for word in words], float)
     lengths /= lengths.mean()
     topics = fit_topics(MemoryCorpus(counts), Request(N_TOPICS, np.random.default_rng(0)))
-    # Even a word that is spread at random diverges by (k − 1) / 2n.
-    divergence = divergences(topics.levels[N_TOPICS].word_counts.T, 1e-3) - (N_TOPICS - 1) / (
-        2 * totals
-    )
+    by_chance = (N_TOPICS - 1) / (2 * totals)  # The divergence of a word that is spread at random.
+    divergence = divergences(topics.levels[N_TOPICS].word_counts.T, 1e-3) - by_chance
     is_even = _burstiness(counts) * lengths < MOST_BURSTINESS
     # In headlines no word repeats, so names look even too, and the divergence alone must tell.
     has_bursts = totals.sum() > SHORT_DOCUMENT * n_documents
@@ -50,9 +50,7 @@ def find_function_words(counts: csr_array, words: Array) -> list[str]:
     commonest = np.lexsort((words.astype(str), -totals))[:N_COMMONEST]
     commonest = commonest[totals[commonest] >= LEAST_TOKENS]
     # Writers differ in the accents that they type, which makes a word seem to mark a topic.
-    bare = np.array(
-        [regex.sub(r"\p{M}", "", normalize("NFD", word)) for word in words[commonest]], str
-    )
+    bare = np.array([_ACCENT.sub("", normalize("NFD", word)) for word in words[commonest]], str)
     found = commonest[np.isin(bare, bare[(is_even & is_idle)[commonest]])]
     shares = totals[found] / totals.sum()
     are_real = shares.sum() > LEAST_SHARE and lengths[found] @ shares < SHORT * shares.sum()

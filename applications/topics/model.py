@@ -404,9 +404,8 @@ class TopicModel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Reader):
         for name, value in level._asdict().items():
             setattr(self, f"{name}_", value)
         counts, weights = level.word_counts, level.word_weights
-        smoothed = (
-            counts if weights is None else counts * np.sqrt(weights)
-        ) + level.topic_word_prior
+        telling = counts if weights is None else counts * np.sqrt(weights)
+        smoothed = telling + level.topic_word_prior
         self.components_ = smoothed / smoothed.sum(axis=1, keepdims=True)
         self.weights_ = counts.sum(axis=1) / counts.sum()
         self.n_components_, self.mixed_ = level.n_topics, level.sizes is None

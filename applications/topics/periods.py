@@ -3,7 +3,7 @@
 import re
 import warnings
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 from dateutil.parser import parse
@@ -16,6 +16,7 @@ MOST_STEPS = 40
 PERIODS = ("h", "D", "W", "M", "Q", "Y")
 # What a date leaves out is taken from this one, a Monday, so that days' names keep their order too.
 _DEFAULT = datetime(2001, 1, 1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-./](\d\d?)[-./]\d")
 _QUARTER = re.compile(r"(?i)(?:(\d{4})[-/ ]?)?q([1-4])(?:[-/ ]?(\d{4}))?")
 # "7" and "18-24" could be read as dates, but a date has a name, a time, or a year among more.
@@ -28,9 +29,8 @@ def gathered(groups: pd.Series) -> pd.Series:
     is_few = groups.nunique() <= MOST_STEPS
     if kind == "string" and (moments := _moments(list(groups.dropna().unique()))):
         if is_few:
-            return groups.astype(
-                pd.CategoricalDtype(sorted(moments, key=moments.__getitem__), True)
-            )
+            in_order = sorted(moments, key=moments.__getitem__)
+            return groups.astype(pd.CategoricalDtype(in_order, ordered=True))
         return _in_periods(pd.to_datetime(groups.map(moments), utc=True))
     if is_few:
         return groups
@@ -45,9 +45,8 @@ def gathered(groups: pd.Series) -> pd.Series:
 
 def is_in_time(groups: pd.Series) -> bool:
     """Return whether the groups are texts that are dates."""
-    return pd.api.types.infer_dtype(groups) == "string" and bool(
-        _moments(list(groups.dropna().unique()))
-    )
+    is_text = pd.api.types.infer_dtype(groups) == "string"
+    return is_text and bool(_moments(list(groups.dropna().unique())))
 
 
 def _in_periods(moments: pd.Series) -> pd.Series:
@@ -59,9 +58,7 @@ def _in_periods(moments: pd.Series) -> pd.Series:
 def _moments(cells: list[str]) -> dict[str, datetime] | None:
     """Return the moment of each, if all are dates."""
     if seconds := dates.seconds(cells):
-        return {
-            cell: datetime.fromtimestamp(at, UTC) for cell, at in zip(cells, seconds, strict=True)
-        }
+        return {cell: _EPOCH + timedelta(0, at) for cell, at in zip(cells, seconds, strict=True)}
     with suppress(ValueError, OverflowError):
         numbered = [found for cell in cells if (found := _DAY_AND_MONTH.match(cell))]
         is_month_first = any(int(found[2]) > 12 for found in numbered)

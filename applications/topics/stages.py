@@ -25,7 +25,7 @@ SHORT = 25
 UNMIXED = (2.0, 0.1)
 # Real text holds more than its topics, and mixtures spend some on manner rather than on subjects.
 # So they only start the fit, and passes with one topic a document follow. Neither settles fully.
-FIRST_PASSES = Limits(1e-2, 10)
+FIRST_PASSES = Limits(2e-2, 7)
 ONE_TOPIC_PASSES = Limits(5e-3, 12)
 # These then win back the mixtures' perplexity.
 LAST_PASSES = Limits(0.0, 2)
