@@ -178,7 +178,7 @@ def corpora(data: Path, measure: str) -> Iterator[Case]:
 
     for path in sorted(data.glob("text/*/docs.tsv.gz")):
         texts, labels = load_texts(data, path.parent.name, 8000)
-        counts = models.TopicModel(2, refine=False).fit(texts).count_words(texts)
+        counts = models.TopicModel(2, refine=False, passages=None).fit(texts).count_words(texts)
         fit = _fit_of(models.TopicModel, counts, len(set(labels)))
         yield Case(path.parent.name, fit, partial(score, counts, labels))
 

@@ -10,6 +10,7 @@ from tfjd.applications.topics import one_topic, summaries
 from tfjd.applications.topics.one_topic import Scoring, Unigrams
 from tfjd.arrays import Array
 from tfjd.boundary import checks
+from tfjd.numerics.fixed_point import Limits
 from tfjd.runtime.threads import map_parts, matmul
 from tfjd.tensor.whitened import cluster_directions
 
@@ -17,6 +18,8 @@ from tfjd.tensor.whitened import cluster_directions
 SAMPLE, N_NEIGHBOURS, N_AVERAGES = 6000, 15, 3
 # A coordinate that all points share, so that k clusters span k directions.
 OFFSET = 0.3
+# Hundreds of clusters never settle under the rotations, and k-means follows anyway.
+SWEEPS = Limits(1e-4, 10)
 # Clusters tend to one size, and topics do not. So there are this many a topic, which are joined.
 CLUSTERS_PER_TOPIC = 2
 # In that, the likeness of two clusters' words counts this many times that of their vectors.
@@ -167,7 +170,8 @@ def _first_members(points: Array, k: int, rng: np.random.Generator) -> Array:
     # Too few dimensions are made up by how near each point is to a few others.
     marks = points[np.linspace(0, len(points) - 1, k - 1 - axes.shape[1]).astype(int)]
     lifted = _unit(np.c_[leading, np.exp(4 * (points @ marks.T - 1)), np.full(len(points), OFFSET)])
-    return np.eye(k, dtype=np.float32)[(lifted @ cluster_directions(lifted, rng)).argmax(axis=1)]
+    directions = cluster_directions(lifted, rng, limits=SWEEPS)
+    return np.eye(k, dtype=np.float32)[(lifted @ directions).argmax(axis=1)]
 
 
 def _gaussians(points: Array, shares: Array) -> tuple[Array, Array]:

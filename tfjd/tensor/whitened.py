@@ -70,7 +70,7 @@ def _orthogonal_sides(
 
 
 def cluster_directions(
-    points: Array, rng: np.random.Generator, counts: Array | None = None
+    points: Array, rng: np.random.Generator, counts: Array | None = None, limits: Limits = LIMITS
 ) -> Array:
     """Return, as unit columns, the k directions round which points in k dimensions gather.
 
@@ -82,7 +82,9 @@ def cluster_directions(
     if counts is not None:
         white *= np.cbrt(counts)[:, None]
     last = matmul(white, slice_directions(len(root), rng).astype(points.dtype))
-    factors = orthogonal_factors(sum_of_products(white, white, last), np.eye(len(root)), rng)
+    factors = orthogonal_factors(
+        sum_of_products(white, white, last), np.eye(len(root)), rng, limits
+    )
     return unit_columns(root @ factors * _skew(white, factors))
 
 
