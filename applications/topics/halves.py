@@ -53,9 +53,8 @@ class _HeldOut(NamedTuple):
 def count_topics(moments: DocumentMoments, most: int) -> Count:
     """Count the second moment's directions, found in one half, that hold in the other half too."""
     rng = np.random.default_rng(0)  # The caller's seed has no say.
-    return sorted(_count_once(Halves(moments, rng), most) for _ in range(N_HALVINGS))[
-        N_HALVINGS // 2
-    ]
+    counts = sorted(_count_once(Halves(moments, rng), most) for _ in range(N_HALVINGS))
+    return counts[N_HALVINGS // 2]
 
 
 def _count_once(halves: "Halves", most: int) -> Count:
@@ -150,9 +149,8 @@ class Halves:
         totals = topics.sum(axis=1, keepdims=True)
         departures = scales * (topics / (topics.sum(axis=0) + TINY) - totals / totals.sum())
         parts = (vectors.T @ departures) ** 2
-        parts[np.abs(vectors.T @ (scales[:, 0] * self.moments.mean)).argmax()] = (
-            0  # The mean's own.
-        )
+        along_mean = np.abs(vectors.T @ (scales[:, 0] * self.moments.mean)).argmax()
+        parts[along_mean] = 0
         # A direction that a few odd documents decide says little, one way or the other.
         parts /= 1 + np.square(errors / (2 * np.median(errors) + EPSILON))[:, None]
         shares = (values - CONFIRMED * errors).clip(0) / (np.abs(own) + errors)

@@ -41,7 +41,7 @@ class Unigrams(NamedTuple):
 
 
 class Scoring(NamedTuple):
-    """A token of word w adds `weights[w] · log(1 + (counts[w] + smoothing) · scales / floors[w])`.
+    """A token of word w adds `weights[w] · log(1 + (counts[w] + smoothing) / totals / floors[w])`.
 
     That is its log probability in each topic, less a term that all topics share. `table` holds it.
     """

@@ -39,8 +39,8 @@ def chosen_length(documents: Sequence[Document], choice: object) -> int | None:
     # A document has more characters than words, so most need no closer look.
     lengths = np.array([len(document) for document in documents])
     rows = np.flatnonzero(lengths > LONG).tolist()
-    is_long = [row for row in rows if len(_words(documents[row][: 20 * LONG])) > LONG]
-    if lengths[is_long].sum() <= lengths.sum() / 2:
+    long_rows = [row for row in rows if len(_words(documents[row][: 20 * LONG])) > LONG]
+    if lengths[long_rows].sum() <= lengths.sum() / 2:
         return None
     warn(
         f"The documents are long, so topics are found in passages of about {USUAL_LENGTH} words, "

@@ -24,18 +24,20 @@ class Predictor(NamedTuple):
 
     def documents(self, counts: csr_array, sizes: Indices | None) -> tuple[Array, int]:
         """Return the mixtures of documents that have `sizes` rows each, and how many are empty."""
-        mixtures = np.vstack(map_parts(self._mixtures, MemoryCorpus(counts).chunks))
+        words = self._weighted_words() if self.is_mixed else self.words
+        chunks = MemoryCorpus(counts).chunks
+        mixtures = np.vstack(map_parts(lambda chunk: self._mixtures(chunk, words), chunks))
         n_tokens = counts.sum(axis=1)
         if sizes is not None:
             mixtures = passages.document_means(mixtures, n_tokens, sizes)
             n_tokens = np.add.reduceat(n_tokens, np.cumsum(sizes) - sizes)
         return mixtures, int(np.sum(n_tokens == 0))
 
-    def _mixtures(self, chunk: csr_array) -> Array:
+    def _mixtures(self, chunk: csr_array, words: Array) -> Array:
         chunk = em.weighted(chunk, self.weights)
         if not self.is_mixed:
-            return softmax(chunk @ self.words + np.log(self.prior), axis=1)
-        mixtures = em.infer(chunk, self._weighted_words(), self.prior) + self.prior
+            return softmax(chunk @ words + np.log(self.prior), axis=1)
+        mixtures = em.infer(chunk, words, self.prior) + self.prior
         return mixtures / mixtures.sum(axis=1, keepdims=True)
 
     def with_vectors(self, chunk: csr_array, scores: Array) -> Array:

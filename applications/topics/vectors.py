@@ -105,13 +105,11 @@ class Neighbourhoods:
         slopes, offsets = _gaussians(points, shares)
         own = np.zeros((len(self.points), k), np.float32)
         own[self.rows] = shares
-        by_words = weights_of_words(self.counts) * _scoring(words, smoothing).left_out(
-            self.counts, own
-        )
-        shares = one_topic.shared_out(
-            self.counts, matmul(self.points, slopes) + offsets + by_words
-        )[0]
-        unigrams = Unigrams(self.counts.T @ shares, shares.sum(axis=0, dtype=np.float64))
+        by_words = _scoring(words, smoothing).left_out(self.counts, own)
+        scores = matmul(self.points, slopes) + offsets + weights_of_words(self.counts) * by_words
+        shares, (words, _) = one_topic.shared_out(self.counts, scores)
+        # A document with no word still has a vector, so it counts for its topic's size.
+        unigrams = Unigrams(words, shares.sum(axis=0, dtype=np.float64))
         return unigrams, Clusters(self.centre, slopes, offsets, np.eye(k))
 
     def _graph(self, k: int) -> csr_array:
